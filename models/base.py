@@ -1,0 +1,43 @@
+"""What every table shares.
+
+Times are epoch milliseconds and money is minor units, so both engines store plain integers.
+"""
+
+from typing import Annotated, Any
+
+from flask_sqlalchemy import SQLAlchemy
+from sqlalchemy import JSON, BigInteger, Index, Integer, MetaData, Text, text
+from sqlalchemy.orm import DeclarativeBase, mapped_column
+
+# SQLite numbers rows by itself only in a column declared exactly INTEGER, which is 64 bits wide.
+WHOLE = BigInteger().with_variant(Integer, "sqlite")
+
+Serial = Annotated[int, mapped_column(WHOLE, primary_key=True)]
+Document = dict[str, Any]
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "ck": "ck_%(table_name)s_%(constraint_name)s",
+        }
+    )
+    type_annotation_map = {  # noqa: RUF012
+        int: WHOLE,
+        str: Text,
+        Document: JSON(none_as_null=True),
+        list[str]: JSON,
+    }
+
+
+db = SQLAlchemy(model_class=Base)
+
+
+def partial_index(name: str, *columns: str, where: str, unique: bool = False) -> Index:
+    return Index(
+        name, *columns, unique=unique, sqlite_where=text(where), postgresql_where=text(where)
+    )

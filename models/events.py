@@ -1,0 +1,52 @@
+from enum import StrEnum
+
+from sqlalchemy import ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column
+
+from models.base import Base, Serial, partial_index
+
+
+class EventType(StrEnum):
+    BALANCE_UPDATE = "BALANCE_UPDATE"
+    REDEMPTION_PREFERENCE = "REDEMPTION_PREFERENCE"
+    REDEMPTION_THRESHOLD_REACHED = "REDEMPTION_THRESHOLD_REACHED"
+
+
+class DeliveryState(StrEnum):
+    PENDING = "pending"
+    DELIVERED = "delivered"
+    FAILED = "failed"
+
+
+class Webhook(Base):
+    __tablename__ = "webhooks"
+
+    id: Mapped[Serial]
+    url: Mapped[str]
+    secret: Mapped[str]  # signing needs the secret itself, so it cannot be hashed
+    created_at: Mapped[int]
+    removed_at: Mapped[int | None]
+
+
+class Delivery(Base):
+    """The outbox: one event on its way to one webhook."""
+
+    __tablename__ = "deliveries"
+    __table_args__ = (
+        Index(None, "webhook_id", "state", "id"),
+        partial_index("ix_deliveries_due", "webhook_id", "due_at", where="due_at IS NOT NULL"),
+    )
+
+    id: Mapped[Serial]
+    webhook_id: Mapped[int]  # no foreign key, for the reason given in models.ledger
+    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"), index=True)
+    message_id: Mapped[str]
+    type: Mapped[str]
+    body: Mapped[str]
+    created_at: Mapped[int]
+
+    state: Mapped[str]
+    attempts: Mapped[int]
+    due_at: Mapped[int | None]  # the next attempt, or the end of a sender's claim
+    last_attempt_at: Mapped[int | None]
+    last_result: Mapped[str | None]

@@ -1,0 +1,113 @@
+from enum import StrEnum
+
+from sqlalchemy import ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from models.base import Base, Document, Serial, partial_index
+from models.staff import User
+
+
+class Category(StrEnum):
+    DEFAULT = "DEFAULT"
+    PAY_BALANCE = "PAY_BALANCE"
+    DONATE_TO_CHARITY = "DONATE_TO_CHARITY"
+    GIFT_CARDS = "GIFT_CARDS"
+
+
+class RuleStatus(StrEnum):
+    ACTIVE = "ACTIVE"
+    DISABLED = "DISABLED"
+
+
+class VersionState(StrEnum):
+    PROPOSED = "proposed"
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    WITHDRAWN = "withdrawn"
+
+
+class ProgramRecord(Base):
+    """The one row that holds the program. It is also the lock on rules and webhooks."""
+
+    __tablename__ = "program"
+
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    # Replaced by every change to the program, a rule or a webhook, which tells workers to reload.
+    revision: Mapped[str]
+    settings: Mapped[Document]
+    # The names of dropped tiers and business units, which old rules still show.
+    retired: Mapped[Document]
+
+
+class Rule(Base):
+    """A rule's identity and lock. What it says is in its versions."""
+
+    __tablename__ = "rules"
+
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    created_at: Mapped[int]
+    created_by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    locked_by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    locked_at: Mapped[int | None]
+    locked_until: Mapped[int | None]
+
+    created_by: Mapped[User | None] = relationship(foreign_keys=[created_by_id], viewonly=True)
+    locked_by: Mapped[User | None] = relationship(foreign_keys=[locked_by_id], viewonly=True)
+    versions: Mapped[list["RuleVersion"]] = relationship(order_by="RuleVersion.id", viewonly=True)
+
+    def holder_at(self, now: int) -> User | None:
+        return self.locked_by if self.locked_until and self.locked_until > now else None
+
+    def version_at(self, now: int) -> "RuleVersion":
+        """The version in force. A scheduled one takes over by the clock alone, with no job."""
+        return next(version for version in reversed(self.versions) if version.has_started(now))
+
+    def pending_at(self, now: int) -> "RuleVersion | None":
+        """The one change that awaits approval or its start time."""
+        return next((version for version in self.versions if version.is_pending(now)), None)
+
+
+class RuleVersion(Base):
+    __tablename__ = "rule_versions"
+    __table_args__ = (
+        UniqueConstraint("rule_id", "number"),
+        partial_index(
+            "ix_rule_versions_one_proposal", "rule_id", where="state = 'proposed'", unique=True
+        ),
+    )
+
+    id: Mapped[Serial]
+    rule_id: Mapped[int] = mapped_column(ForeignKey("rules.id"))
+    number: Mapped[int]
+    state: Mapped[str]
+    created_at: Mapped[int]
+    author_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    scheduled_for: Mapped[int | None]
+    updated_at: Mapped[int]  # the rule's lastUpdatedDateTime while this version is in force
+    decided_by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    decided_at: Mapped[int | None]
+    decision_note: Mapped[str | None]
+
+    merchant_id: Mapped[int]
+    category: Mapped[str]
+    tier: Mapped[str]
+    status: Mapped[str]
+    points: Mapped[int]
+    amount_minor: Mapped[int]
+    currency: Mapped[str]
+    minimum: Mapped[int | None]
+    offset: Mapped[int | None]
+    max_per_txn: Mapped[int | None]
+    max_per_day: Mapped[int | None]
+    description: Mapped[str | None]
+
+    author: Mapped[User | None] = relationship(foreign_keys=[author_id], viewonly=True)
+    decided_by: Mapped[User | None] = relationship(foreign_keys=[decided_by_id], viewonly=True)
+
+    def has_started(self, now: int) -> bool:
+        return self.state == VersionState.ACCEPTED and (self.scheduled_for or 0) <= now
+
+    def is_pending(self, now: int) -> bool:
+        if self.state == VersionState.ACCEPTED:
+            return not self.has_started(now)
+        return self.state == VersionState.PROPOSED

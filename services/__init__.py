@@ -1,0 +1,1 @@
+"""Every business decision. Nothing here sees a request."""

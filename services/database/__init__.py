@@ -1,0 +1,1 @@
+"""Connections, transactions and statements that behave alike on SQLite and PostgreSQL."""

@@ -1,0 +1,126 @@
+"""Statements for the hot path: built with SQLAlchemy, compiled once, run on the driver's cursor.
+
+They share the session's connection and transaction. They skip the ORM's flush and SQLAlchemy's
+type processing, so JSON goes in as text and SQLite's booleans come out as 0 and 1.
+"""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Dialect,
+    SQLColumnExpression,
+    any_,
+    bindparam,
+    cast,
+    column,
+    func,
+    insert,
+    literal_column,
+    select,
+)
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.sql.elements import ClauseElement
+
+from models.base import WHOLE, Base, db
+
+T = TypeVar("T")
+Row = tuple[Any, ...]
+
+
+class Statement:
+    """Pass a function of the dialect where the two engines need different SQL."""
+
+    def __init__(self, clause: ClauseElement | Callable[[Dialect], ClauseElement]) -> None:
+        self._clause = clause
+        self._compiled: dict[str, tuple[str, dict[str, Any]]] = {}
+
+    def rows(self, **values: Any) -> list[Row]:
+        return self._run(values, lambda cursor: list(cursor.fetchall()))
+
+    def first(self, **values: Any) -> Row | None:
+        rows = self.rows(**values)
+        return rows[0] if rows else None
+
+    def one(self, **values: Any) -> Row:
+        [row] = self.rows(**values)
+        return row
+
+    def run(self, **values: Any) -> int:
+        """Returns how many rows were changed."""
+        return self._run(values, lambda cursor: int(cursor.rowcount))
+
+    def run_each(self, batch: Sequence[Mapping[str, Any]]) -> None:
+        if len(batch) == 1:
+            self.run(**batch[0])
+        elif batch:
+            connection = db.session.connection()
+            sql, constants = self._sql(connection.dialect)
+            filled = [{**constants, **values} for values in batch] if constants else batch
+            _on_cursor(connection, sql, lambda cursor: cursor.executemany(sql, filled))
+
+    def _run(self, values: dict[str, Any], read: Callable[[Any], T]) -> T:
+        connection = db.session.connection()
+        sql, constants = self._sql(connection.dialect)
+        if connection.dialect.name == "sqlite":
+            values = {k: json.dumps(v) if type(v) is list else v for k, v in values.items()}
+        return _on_cursor(
+            connection, sql, lambda cursor: read(cursor.execute(sql, constants | values))
+        )
+
+    def _sql(self, dialect: Dialect) -> tuple[str, dict[str, Any]]:
+        if dialect.name not in self._compiled:
+            clause = self._clause
+            if not isinstance(clause, ClauseElement):
+                clause = clause(dialect)
+            compiled = clause.compile(dialect=dialect)
+            constants = {k: v for k, v in (compiled.params or {}).items() if v is not None}
+            self._compiled[dialect.name] = str(compiled), constants
+        return self._compiled[dialect.name]
+
+
+def run_sql(sql: str) -> None:
+    _on_cursor(db.session.connection(), sql, lambda cursor: cursor.execute(sql))
+
+
+def _on_cursor(connection: Connection, sql: str, work: Callable[[Any], T]) -> T:
+    """Raises SQLAlchemy's errors, so that callers handle one family of them."""
+    dialect, driver = connection.dialect, connection.connection
+    try:
+        return work(driver.cursor())
+    except dialect.loaded_dbapi.Error as error:
+        if dialect.is_disconnect(error, driver, None):
+            connection.invalidate(error)
+        raise DBAPIError.instance(sql, None, error, dialect.loaded_dbapi.Error) from None
+
+
+def among(dialect: Dialect, target: SQLColumnExpression[Any], name: str) -> ColumnElement[bool]:
+    """`target IN (…)` for a list parameter of any length, without changing the SQL."""
+    if dialect.name == "sqlite":
+        return target.in_(select(column("value")).select_from(func.json_each(bindparam(name))))
+    return target == any_(bindparam(name, type_=postgresql.ARRAY(target.type)))  # type: ignore[attr-defined]
+
+
+def total(values: SQLColumnExpression[Any]) -> ColumnElement[int]:
+    """A sum that is 0 for no rows, and a whole number on PostgreSQL too."""
+    return cast(func.coalesce(func.sum(values), literal_column("0")), WHOLE)
+
+
+def constant(text: str) -> ColumnElement[str]:
+    """One of our own names, written into the SQL so that a partial index can match it."""
+    return literal_column(f"'{text}'")
+
+
+def insert_row(model: type[Base]) -> Any:
+    """An INSERT with a parameter for each column but the generated id."""
+    names = [each.name for each in model.__table__.columns if each.name != "id"]
+    return insert(model).values({name: bindparam(name) for name in names}).inline()
+
+
+def upsert(dialect: Dialect, model: type[Base]) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that offers ON CONFLICT."""
+    return sqlite.insert(model) if dialect.name == "sqlite" else postgresql.insert(model)

@@ -1,0 +1,1 @@
+"""Events: stored with the change that caused them, then sent to webhooks."""

@@ -1,0 +1,53 @@
+"""Storing events in the transaction that causes them."""
+
+from typing import Any, Protocol
+
+import msgspec
+
+from models.events import Delivery, DeliveryState, EventType
+from services import calendar, tokens
+from services.database.statements import Statement, insert_row
+from services.program.current import Program
+
+_INSERT = Statement(insert_row(Delivery))
+
+
+class Subject(Protocol):
+    @property
+    def id(self) -> int: ...
+    @property
+    def account_id(self) -> str: ...
+    @property
+    def loyalty_id(self) -> str: ...
+
+
+class Outbox:
+    def __init__(self, program: Program, now: int) -> None:
+        self._webhook_ids = program.webhook_ids
+        self._now = now
+        self._rows: list[dict[str, Any]] = []
+
+    def add(self, kind: EventType, member: Subject, /, **data: object) -> None:
+        if not self._webhook_ids:
+            return
+        event = {
+            "type": kind,
+            "timestamp": calendar.to_datetime(self._now),
+            "data": {"accountId": member.account_id, "loyaltyId": member.loyalty_id, **data},
+        }
+        row = {
+            "member_id": member.id,
+            "message_id": f"msg_{tokens.new_id()}",
+            "type": kind.value,
+            "body": msgspec.json.encode(event).decode(),
+            "created_at": self._now,
+            "state": DeliveryState.PENDING.value,
+            "attempts": 0,
+            "due_at": self._now,
+            "last_attempt_at": None,
+            "last_result": None,
+        }
+        self._rows += [row | {"webhook_id": webhook_id} for webhook_id in self._webhook_ids]
+
+    def write(self) -> None:
+        _INSERT.run_each(self._rows)

@@ -1,0 +1,72 @@
+"""An .xlsx workbook's sheets, as rows of text."""
+
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from datetime import datetime, time
+from pathlib import Path
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+
+from services import bounds
+from services.refusals import Reason, Refusal
+
+# A sheet is held whole, as a rectangle, so one far-flung cell could take gigabytes.
+MOST_CELLS = 5_000_000
+_FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,3})(\d{1,10})["'][^>]*(?<!/)>""")
+
+
+def sheets(path: Path) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
+    try:
+        _refuse_if_oversized(path)
+        with path.open("rb") as file:
+            workbook = CalamineWorkbook.from_filelike(file)
+        for name in workbook.sheet_names:
+            yield name, _rows(workbook.get_sheet_by_name(name))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        why = "This file is not a table, or the workbook is damaged. Save it as CSV or .xlsx."
+        raise Refusal(Reason.INVALID, why) from None
+
+
+def _refuse_if_oversized(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        if sum(part.file_size for part in archive.infolist()) > bounds.MAX_FILE_BYTES:
+            limit = bounds.MAX_FILE_BYTES // 2**20
+            why = f"Unpacked, the workbook is over the limit of {limit} MB. Save it as CSV."
+            raise Refusal(Reason.INVALID, why)
+        if "xl/workbook.xml" not in archive.namelist():
+            raise zipfile.BadZipFile
+        cells = 0
+        for name in (each for each in archive.namelist() if each.endswith(".xml")):
+            height, width, tail = 0, 0, b""
+            with archive.open(name) as part:
+                while chunk := part.read(2**20):
+                    found = _FILLED_CELL.findall(tail + chunk)
+                    height = max([height, *(int(row) for _, row in found)])
+                    width = max([width, *map(_column_number, {column for column, _ in found})])
+                    tail = chunk[-200:]
+                    if cells + height * width > MOST_CELLS:
+                        why = f"The workbook spans over {MOST_CELLS:,} cells. Save it as CSV."
+                        raise Refusal(Reason.INVALID, why)
+            cells += height * width
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[str]]]:
+    if sheet.start is not None:
+        for line, row in enumerate(sheet.iter_rows(), 1):
+            yield line, [_as_text(cell) for cell in row]
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float | int) and not isinstance(cell, bool):
+        if abs(cell) >= 1e15:  # Excel keeps only 15 digits, so this one has lost some
+            return f"{cell:.5E}"
+        return str(int(cell)) if cell == int(cell) else str(cell)
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()
+    return str(cell)

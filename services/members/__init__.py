@@ -1,0 +1,1 @@
+"""Members: their profiles, cards, households and preferences, and how they are found."""

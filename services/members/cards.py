@@ -1,0 +1,78 @@
+"""A member's cards. A replaced card keeps its status, and still finds the member."""
+
+import secrets
+
+from models.audit import Action
+from models.base import db
+from models.members import Card, CardStatus, Member
+from services import bounds, clock
+from services.actors import Actor
+from services.database.transactions import transactional
+from services.formats import in_words
+from services.members import activity, lookup, search
+from services.refusals import Reason, Refusal, invalid
+
+
+def unused_number() -> str:
+    """Eleven digits: short enough that a spreadsheet leaves it alone."""
+    while db.session.get(Card, number := str(60_000_000_000 + secrets.randbelow(10**10))):
+        pass
+    return number
+
+
+def issue(member: Member) -> None:
+    db.session.add(Card(loyalty_id=member.loyalty_id, member_id=member.id, issued_at=clock.now()))
+    db.session.flush()
+    db.session.expire(member, ["cards"])
+
+
+@transactional
+def set_status(member_id: int, loyalty_id: str, status: str, actor: Actor, reason: str) -> None:
+    reason = bounds.required_reason(reason)
+    member = lookup.lock_for_editing(member_id)
+    card = next((each for each in member.cards if each.loyalty_id == loyalty_id), None)
+    if card is None:
+        raise invalid("card", "That is not one of this member's cards.")
+    if status not in list(CardStatus):
+        raise invalid("status", f"Choose one of {', '.join(CardStatus)}.")
+    db.session.refresh(card)
+    if card.status == status:
+        return
+    before, card.status = card.status, status
+    activity.record_change(
+        member_id,
+        actor,
+        Action.CARD_STATUS_CHANGED,
+        f"Card {loyalty_id} marked {in_words(status)}",
+        reason=reason,
+        before={"card_status": before},
+        after={"card_status": status},
+    )
+
+
+@transactional
+def replace(
+    member_id: int, old_card: str, old_status: str, new_card: str | None, actor: Actor, reason: str
+) -> str:
+    """Naming `old_card` makes a form that is sent twice replace one card, not two."""
+    member = lookup.lock_for_editing(member_id)
+    if member.loyalty_id != old_card:
+        why = f"Card {old_card} has already been replaced, by {member.loyalty_id}."
+        raise Refusal(Reason.INVALID, why)
+    new_card = bounds.optional_text(new_card, "new_card") or unused_number()
+    if db.session.get(Card, new_card):
+        raise Refusal(Reason.ALREADY_EXISTS, f"Card {new_card} is already in use.", "new_card")
+    set_status(member_id, old_card, old_status, actor, reason)
+    member.loyalty_id = new_card
+    issue(member)
+    search.index(member)
+    activity.record_change(
+        member_id,
+        actor,
+        Action.CARD_REPLACED,
+        f"Card {old_card} replaced by {new_card}",
+        reason=bounds.required_reason(reason),
+        before={"card": old_card},
+        after={"card": new_card},
+    )
+    return new_card

@@ -1,0 +1,114 @@
+"""Who shares points with whom.
+
+Open reservations keep the split that they were made with, so no change here strands a hold.
+"""
+
+import secrets
+
+from sqlalchemy import select
+
+from models.audit import Action
+from models.base import Document, db
+from models.members import AccountStatus, Household, HouseholdRole, Member
+from services import bounds
+from services.actors import Actor
+from services.database.transactions import transactional
+from services.members import activity
+from services.points import accounts
+from services.program.current import current_program
+from services.refusals import Reason, Refusal, invalid
+
+
+@transactional
+def add(host_id: int, newcomer_id: int, can_redeem: bool, actor: Actor) -> None:
+    """Add a member to the host's household. A host who has none becomes a new one's primary."""
+    host, household = _lock(host_id, newcomer_id)
+    newcomer = db.session.get_one(Member, newcomer_id)
+    if newcomer is host:
+        raise invalid("member", "Enter another member's card.")
+    if newcomer.household_id is not None:
+        raise invalid("member", f"{newcomer.label} is already in a household.")
+    if AccountStatus.CLOSED in (host.status, newcomer.status):
+        raise invalid("member", "A closed account cannot be in a household.")
+    most = current_program().settings.households.max_members
+    if len(household) >= most:
+        raise invalid("member", f"A household has at most {most} members.")
+    if host.household_id is None:
+        formed = Household(name=f"H-{secrets.token_hex(5).upper()}")
+        db.session.add(formed)
+        db.session.flush()
+        _place(host, formed.id, HouseholdRole.PRIMARY, True, actor, "Formed a household")
+    role = HouseholdRole.SECONDARY
+    _place(newcomer, host.household_id, role, can_redeem, actor, "Joined a household")
+
+
+@transactional
+def remove(member_id: int, actor: Actor, reason: str) -> None:
+    """If the primary leaves, the oldest account takes over. A household of one is dissolved."""
+    reason = bounds.required_reason(reason)
+    member, household = _lock(member_id)
+    household_id, was_primary = member.household_id, member.household_role == HouseholdRole.PRIMARY
+    if household_id is None:
+        return
+    _place(member, None, None, False, actor, "Left the household", reason)
+    staying = [each for each in household if each is not member]
+    if len(staying) == 1:
+        _place(staying[0], None, None, False, actor, "The household was dissolved")
+    elif staying and was_primary:
+        _place(staying[0], household_id, HouseholdRole.PRIMARY, True, actor, "Became the primary")
+
+
+@transactional
+def set_privileges(member_id: int, role: str, can_redeem: bool, actor: Actor) -> None:
+    member, household = _lock(member_id)
+    household_id = member.household_id
+    if household_id is None:
+        raise Refusal(Reason.NO_HOUSEHOLD, "The member is not in a household.")
+    if member.household_role == HouseholdRole.PRIMARY:
+        if role != HouseholdRole.PRIMARY or not can_redeem:
+            why = "The primary can always redeem. Make another member the primary first."
+            raise Refusal(Reason.INVALID, why)
+    elif role == HouseholdRole.PRIMARY:
+        old = next(each for each in household if each.household_role == HouseholdRole.PRIMARY)
+        _place(old, household_id, HouseholdRole.SECONDARY, True, actor, "No longer the primary")
+        _place(member, household_id, HouseholdRole.PRIMARY, True, actor, "Became the primary")
+    elif member.can_redeem != can_redeem:
+        title = f"May {'now' if can_redeem else 'no longer'} redeem the household's points"
+        _place(member, household_id, HouseholdRole.SECONDARY, can_redeem, actor, title)
+
+
+def _lock(member_id: int, *also: int) -> tuple[Member, list[Member]]:
+    """Every change locks the whole household, so two changes cannot pass each other."""
+    db.session.flush()
+    locked: set[int] = set()
+    while True:
+        ids = {each.id for each in accounts.with_household(member_id, locked=False)[1]}
+        if ids <= locked:
+            break
+        locked |= accounts.lock_all({*ids, *also}).keys()
+    db.session.expire_all()
+    household = db.session.scalars(select(Member).where(Member.id.in_(ids)).order_by(Member.id))
+    return db.session.get_one(Member, member_id), list(household)
+
+
+def _place(
+    member: Member,
+    household_id: int | None,
+    role: str | None,
+    can_redeem: bool,
+    actor: Actor,
+    title: str,
+    reason: str | None = None,
+) -> None:
+    before = _audited(member)
+    member.household_id, member.household_role, member.can_redeem = household_id, role, can_redeem
+    db.session.flush()  # one at a time, as two primaries may not exist even for a moment
+    action, after = Action.HOUSEHOLD_CHANGED, _audited(member)
+    activity.record_change(
+        member.id, actor, action, title, reason=reason, before=before, after=after
+    )
+
+
+def _audited(member: Member) -> Document:
+    names = ("household_id", "household_role", "can_redeem")
+    return {name: getattr(member, name) for name in names}

@@ -1,0 +1,128 @@
+"""The console's one search box.
+
+Each member has a few folded terms, and a search is a prefix of one: a single index range,
+however many members there are.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import phonenumbers
+from sqlalchemy import ColumnElement, SQLColumnExpression, and_, bindparam, delete, exists, select
+from sqlalchemy.orm import aliased
+
+from models.base import db
+from models.ledger import Entry, Reservation
+from models.members import Member, SearchTerm
+from services import bounds
+from services.database.statements import Statement, insert_row
+
+_PLAIN_LETTERS = str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "æ": "ae", "œ": "oe", "\u0131": "i"}
+)
+_NOT_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
+_GUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_LONGEST_TERM = 80
+_MOST_WORDS = 6
+_MOST_CANDIDATES = 5000
+
+_INSERT = Statement(insert_row(SearchTerm))
+_CLEAR = Statement(delete(SearchTerm).where(SearchTerm.member_id == bindparam("member_id")))
+
+
+@dataclass(frozen=True)
+class Results:
+    members: Sequence[Member]
+    reservations: Sequence[Reservation]
+    entries: Sequence[Entry]
+    has_more: bool
+
+    def __len__(self) -> int:
+        return len(self.members) + len(self.reservations) + len(self.entries)
+
+
+def fold(text: str) -> str:
+    """Only the letters and digits, without case or accents."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
+    return _NOT_LETTER_OR_DIGIT.sub("", text.lower())[:_LONGEST_TERM]
+
+
+def terms_for(name: str, phone: str | None, identifiers: Iterable[str | None]) -> set[str]:
+    words = _words(name)
+    # Every rotation, so that the name is found from any of its words, in either order.
+    terms = {"".join(words[n:] + words[:n])[:_LONGEST_TERM] for n in range(len(words))}
+    terms |= {fold(each) for each in identifiers if each}
+    if phone:
+        number = phonenumbers.parse(phone)
+        terms |= {phone[1:], phonenumbers.national_significant_number(number)}
+    return terms - {""}
+
+
+def index(member: Member) -> None:
+    db.session.flush()
+    cards = [card.loyalty_id for card in member.cards]
+    terms = terms_for(member.name, member.phone, [member.email, member.external_id, *cards])
+    store({member.id: terms}, replacing=[member.id])
+
+
+def store(terms: dict[int, set[str]], *, replacing: Iterable[int]) -> None:
+    _CLEAR.run_each([{"member_id": member_id} for member_id in replacing])
+    _INSERT.run_each([{"term": term, "member_id": key} for key in terms for term in terms[key]])
+
+
+def find(text: str, limit: int) -> Results:
+    text = text.strip()[: bounds.MAX_IDENTIFIER]
+    if _GUID.fullmatch(guid := text.lower()):
+        exact = Results(
+            db.session.scalars(select(Member).filter_by(account_id=guid)).all(),
+            db.session.scalars(select(Reservation).filter_by(token=guid)).all(),
+            db.session.scalars(select(Entry).filter_by(transaction_id=guid).limit(1)).all(),
+            has_more=False,
+        )
+        if exact:
+            return exact
+    member_ids = _matching_members(text, limit + 1)
+    members = db.session.scalars(select(Member).where(Member.id.in_(member_ids[:limit]))).all()
+    referenced = db.session.scalars(select(Entry).filter_by(reference=text).limit(limit))
+    return Results(
+        sorted(members, key=lambda member: member_ids.index(member.id)),
+        [],
+        list({entry.transaction_id: entry for entry in referenced}.values()),
+        has_more=len(member_ids) > limit,
+    )
+
+
+def _matching_members(text: str, limit: int) -> list[int]:
+    """Best first: an exact term sorts before the longer ones that start with it."""
+    if not (prefix := fold(text)):
+        return []
+    by_term = select(SearchTerm.member_id).order_by(SearchTerm.term, SearchTerm.member_id)
+
+    def starting_with(prefix: str) -> list[int]:
+        query = by_term.where(_starts(SearchTerm.term, prefix)).limit(3 * limit)
+        return list(db.session.scalars(query))
+
+    found = starting_with(prefix)
+    if not found and prefix.isdigit() and prefix.startswith("0") and len(prefix) > 7:
+        found = starting_with(prefix.lstrip("0") or "0")  # a phone number with a dialling prefix
+    words = sorted(_words(text), key=len, reverse=True)
+    if not found and len(words) > 1:  # the start of each word, as in "sil an" for Ana Silva
+        candidates = by_term.where(_starts(SearchTerm.term, words[0]))
+        pool, other = candidates.limit(_MOST_CANDIDATES).subquery(), aliased(SearchTerm)
+        has_the_rest = (
+            exists().where(other.member_id == pool.c.member_id, _starts(other.term, word))
+            for word in words[1:]
+        )
+        found = list(db.session.scalars(select(pool).where(*has_the_rest).limit(3 * limit)))
+    return list(dict.fromkeys(found))[:limit]
+
+
+def _words(text: str) -> list[str]:
+    return [word for word in map(fold, re.split(r"[\s,-]+", text)) if word][:_MOST_WORDS]
+
+
+def _starts(term: SQLColumnExpression[str], prefix: str) -> ColumnElement[bool]:
+    return and_(term >= prefix, term < prefix + "\U0010ffff")

@@ -1,0 +1,101 @@
+"""One member's entries, holds, changes, notifications, notes and refusals, newest first."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sqlalchemy import Select, or_, select, tuple_
+from sqlalchemy.orm import joinedload
+
+from models.base import db
+from models.ledger import Entry, Hold
+from models.members import Activity, ActivityKind, Member
+from models.staff import Adjustment
+from services import clock
+from services.database.statements import total
+from services.members.activity import REFUSALS_KEPT_FOR
+
+PAGE = 20
+FILTERS = {
+    "": "Everything",
+    "entry": "Points",
+    "hold": "Holds",
+    ActivityKind.REFUSAL: "Refusals",
+    ActivityKind.NOTE: "Notes",
+    ActivityKind.CHANGE: "Changes",
+    ActivityKind.NOTIFICATION: "Notifications",
+}
+# Of things that happened in one millisecond, a later source is shown as the newer.
+_HOLDS, _ENTRIES, _ACTIVITIES = range(3)
+
+
+class Position(NamedTuple):
+    at: int
+    source: int
+    id: int
+
+
+@dataclass
+class Line:
+    position: Position
+    kind: str
+    record: Any
+    balance: int | None = None  # after an entry, in the order that entries occurred
+    voided: bool = False
+    note: str | None = None
+
+
+def page(member: Member, kind: str, before: Position | None) -> tuple[list[Line], Position | None]:
+    """The lines, and where the next page starts."""
+    lines: list[Line] = []
+    if kind in ("", "entry"):
+        query = select(Entry).filter_by(member_id=member.id)
+        for entry in _older(query, _ENTRIES, Entry.occurred_at, Entry.id, before):
+            lines.append(Line(Position(entry.occurred_at, _ENTRIES, entry.id), "entry", entry))
+    if kind in ("", "hold"):
+        holds = select(Hold).filter_by(member_id=member.id).options(joinedload(Hold.reservation))
+        for hold in _older(holds, _HOLDS, Hold.created_at, Hold.reservation_id, before):
+            lines.append(Line(Position(hold.created_at, _HOLDS, hold.reservation_id), "hold", hold))
+    if kind not in ("entry", "hold"):
+        recent = Activity.created_at > clock.now() - REFUSALS_KEPT_FOR
+        others = select(Activity).filter_by(member_id=member.id)
+        others = others.where(or_(Activity.kind != ActivityKind.REFUSAL, recent))
+        others = others.where(Activity.kind == kind) if kind else others
+        for each in _older(others, _ACTIVITIES, Activity.created_at, Activity.id, before):
+            lines.append(Line(Position(each.created_at, _ACTIVITIES, each.id), each.kind, each))
+
+    lines.sort(key=lambda line: line.position, reverse=True)
+    shown = lines[:PAGE]
+    _annotate(member, [line for line in shown if line.kind == "entry"])
+    return shown, shown[-1].position if len(lines) > PAGE else None
+
+
+def _older(query: Select[Any], source: int, at: Any, key: Any, before: Position | None) -> Any:
+    if before and source == before.source:
+        query = query.where(tuple_(at, key) < (before.at, before.id))
+    elif before:
+        query = query.where(at <= before.at if source < before.source else at < before.at)
+    return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
+
+
+def _annotate(member: Member, lines: list[Line]) -> None:
+    if not lines:
+        return
+    newest = lines[0].position
+    since = (
+        select(total(Entry.points))
+        .where(Entry.member_id == member.id)
+        .where(tuple_(Entry.occurred_at, Entry.id) > (newest.at, newest.id))
+        .scalar_subquery()
+    )
+    balance = db.session.scalars(select(Member.balance - since).where(Member.id == member.id)).one()
+    entries = [line.record for line in lines]
+    voids = select(Entry.voids_id).where(Entry.voids_id.in_([each.id for each in entries]))
+    voided = set(db.session.scalars(voids))
+    manual = select(Adjustment.transaction_id, Adjustment.note).where(
+        Adjustment.transaction_id.in_([each.transaction_id for each in entries])
+    )
+    notes = {row.transaction_id: row.note for row in db.session.execute(manual)}
+    for line in lines:
+        line.balance, line.voided = balance, line.record.id in voided
+        line.note = notes.get(line.record.transaction_id)
+        balance -= line.record.points

@@ -1,0 +1,1 @@
+"""Partners: their credentials, member sessions, retries and rate limit."""

@@ -1,0 +1,1 @@
+"""Everything that moves or holds points. Only `ledger` writes entries and balances."""

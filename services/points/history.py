@@ -1,0 +1,85 @@
+"""Reading entries and reservations."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import and_, or_, select, tuple_
+from sqlalchemy.orm import joinedload, selectinload
+
+from models.base import db
+from models.ledger import Entry, Hold, Reservation, ReservationState
+from services import clock
+from services.database.paging import Page, newest_first
+from services.database.statements import constant
+from services.refusals import Reason, Refusal, invalid
+
+
+def entries_of(
+    member_id: int,
+    *,
+    partner_id: int | None,
+    limit: int,
+    after_transaction: str | None,
+    newest: int | None,
+    oldest: int | None,
+) -> Sequence[Entry]:
+    """Newest first. Given a `partner_id`, only that partner's."""
+    query = select(Entry).where(Entry.member_id == member_id)
+    if partner_id is not None:
+        query = query.where(Entry.partner_id == partner_id)
+    if after_transaction:
+        last = db.session.scalar(query.where(Entry.transaction_id == after_transaction))
+        if last is None:
+            raise invalid("transactionId", "transactionId is not in this member's history.")
+        query = query.where(tuple_(Entry.occurred_at, Entry.id) < (last.occurred_at, last.id))
+    if newest is not None:
+        query = query.where(Entry.occurred_at <= newest)
+    if oldest is not None:
+        query = query.where(Entry.occurred_at >= oldest)
+    query = query.order_by(Entry.occurred_at.desc(), Entry.id.desc())
+    return db.session.scalars(query.limit(limit)).all()
+
+
+def reservations(
+    *, state: str | None, partner_id: int | None, member_id: int | None, before: int | None
+) -> Page[Reservation]:
+    query = select(Reservation).options(joinedload(Reservation.member))
+    stored_open = Reservation.state == constant(ReservationState.OPEN)
+    if state == ReservationState.OPEN:
+        query = query.where(stored_open, Reservation.expires_at > clock.now())
+    elif state == ReservationState.EXPIRED:
+        lapsed = and_(stored_open, Reservation.expires_at <= clock.now())
+        query = query.where(or_(Reservation.state == state, lapsed))
+    elif state:
+        query = query.where(Reservation.state == state)
+    if partner_id is not None:
+        query = query.where(Reservation.partner_id == partner_id)
+    if member_id is not None:
+        gave_to = select(Hold.reservation_id).where(Hold.member_id == member_id)
+        made = select(Reservation.id).where(Reservation.member_id == member_id).correlate(None)
+        query = query.where(Reservation.id.in_(gave_to.union(made)))
+    return newest_first(query, Reservation.id, before)
+
+
+def get_reservation(token: str) -> Reservation:
+    reservation = db.session.scalar(
+        select(Reservation)
+        .where(Reservation.token == token)
+        .options(selectinload(Reservation.holds).joinedload(Hold.member))
+    )
+    if reservation is None:
+        raise Refusal(Reason.NOT_FOUND, "There is no such reservation.")
+    return reservation
+
+
+def open_reservations(member_id: int) -> Sequence[Reservation]:
+    """Those that the member made or gave points to."""
+    now = clock.now()
+    gave_to = select(Hold.reservation_id).where(Hold.member_id == member_id, Hold.held_until > now)
+    made = select(Reservation.id).where(
+        Reservation.member_id == member_id,
+        Reservation.state == constant(ReservationState.OPEN),
+        Reservation.expires_at > now,
+    )
+    query = select(Reservation).where(Reservation.id.in_(gave_to.union(made.correlate(None))))
+    query = query.options(selectinload(Reservation.holds)).order_by(Reservation.id.desc())
+    return db.session.scalars(query).all()

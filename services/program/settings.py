@@ -1,0 +1,204 @@
+"""The shape of the program file, less its rules, and everything that makes it valid."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from babel import Locale, UnknownLocaleError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from models.members import NO_TIER
+from models.program import Category
+from services import bounds, clock
+
+PROPORTIONAL = "PROPORTIONAL"
+REQUEST_DEFINED = "REQUEST_DEFINED"
+HOUSEHOLD_LOGICS = (PROPORTIONAL, REQUEST_DEFINED)
+
+_UNITS = {"s": clock.SECOND, "m": clock.MINUTE, "h": clock.HOUR, "d": clock.DAY}
+
+
+def milliseconds(duration: str) -> int:
+    return int(duration[:-1]) * _UNITS[duration[-1]]
+
+
+def _duration(text: str) -> str:
+    if not re.fullmatch(r"[1-9][0-9]{0,9}[smhd]", text):
+        raise ValueError("Use a whole number above zero and s, m, h or d, such as 15m or 7d.")
+    if milliseconds(text) > 36500 * clock.DAY:
+        raise ValueError("Use at most 36500d.")
+    return text
+
+
+def _text(text: str) -> str:
+    if not bounds.is_storable(text):
+        raise ValueError("This has a character that is not text, such as a NUL byte.")
+    return text
+
+
+def _name(text: str) -> str:
+    if text != text.strip():
+        raise ValueError("Remove the space at the start or end.")
+    return _text(text)
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name} is not a time zone. Use a name like America/Toronto.") from None
+    return name
+
+
+def _locale(name: str) -> str:
+    try:
+        Locale.parse(name.replace("-", "_"))
+    except (UnknownLocaleError, ValueError):
+        raise ValueError(f"{name} is not a locale. Use a name like en-CA.") from None
+    return name
+
+
+def _no_repeats(what: str, values: Iterable[object]) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise ValueError(f"The {what} {value} is used more than once.")
+
+
+Name = Annotated[str, Field(min_length=1, max_length=bounds.MAX_IDENTIFIER), AfterValidator(_name)]
+Sentence = Annotated[str, Field(max_length=bounds.MAX_NOTE), AfterValidator(_text)]
+Duration = Annotated[str, AfterValidator(_duration)]
+Points = Annotated[int, Field(strict=True, ge=1, le=bounds.MAX_POINTS)]
+Allowance = Annotated[int, Field(strict=True, ge=0, le=bounds.MAX_POINTS)]
+Id = Annotated[int, Field(strict=True, ge=0, le=bounds.MAX_ID)]
+Switch = Annotated[bool, Field(strict=True)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Identity(Section):
+    name: Name = "Loyalty program"
+    time_zone: Annotated[Name, AfterValidator(_time_zone)] = "UTC"
+    locale: Annotated[Name, AfterValidator(_locale)] = "en-US"
+
+
+class Features(Section):
+    adhoc_reward: Switch = True
+    adhoc_redemption: Switch = True
+    redemption_preference: Switch = True
+
+
+class Limits(Section):
+    max_reward: Points = 100_000
+    reservation_allowance: Points | None = None
+    reservation_hold: Duration = "7d"
+    member_session: Duration = "1h"
+    rule_lock: Duration = "15m"
+    void_within: Duration = "90d"
+
+
+class StaffLimit(Section):
+    per_reward: Allowance | None = None
+    per_day: Allowance | None = None
+
+
+class Approvals(Section):
+    rule_changes: Switch = False
+
+
+class Expiry(Section):
+    after_months: Annotated[int, Field(strict=True, ge=0, le=1200)] = 0
+
+
+class Households(Section):
+    logic: Name = PROPORTIONAL
+    max_members: Annotated[int, Field(strict=True, ge=1, le=100)] = 5
+
+
+class BusinessUnit(Section):
+    name: Name
+    merchant_id: Id
+
+
+class RewardCode(Section):
+    id: Name
+    message: Sentence = ""
+    max_points: Points | None = None
+    manual: Switch = False
+    business_units: list[Name] | None = None  # None offers it everywhere
+
+    def offered_in(self, business_unit: str) -> bool:
+        return self.business_units is None or business_unit in self.business_units
+
+
+class Issuer(Section):
+    id: Name
+    rewards: list[RewardCode] = []
+
+    @model_validator(mode="after")
+    def _codes_differ(self) -> Self:
+        _no_repeats("reward code", (code.id for code in self.rewards))
+        return self
+
+
+class Redemption(Section):
+    id: Name
+    category: Category = Category.DEFAULT
+
+
+class CatalogueItem(Section):
+    id: Name
+    name: Name
+    points: Points
+
+
+class Redeemer(Section):
+    id: Name
+    business_units: list[Name] = []
+    hold: Duration | None = None
+    redemptions: list[Redemption] = []
+    catalogue: list[CatalogueItem] = []
+
+    @model_validator(mode="after")
+    def _ids_differ(self) -> Self:
+        _no_repeats("redemption id", (each.id for each in self.redemptions))
+        _no_repeats("catalogue id", (each.id for each in self.catalogue))
+        return self
+
+
+class Settings(Section):
+    program: Identity = Identity()
+    features: Features = Features()
+    limits: Limits = Limits()
+    staff_limits: dict[Literal["admin", "manager", "csr"], StaffLimit] = {}
+    approvals: Approvals = Approvals()
+    expiry: Expiry = Expiry()
+    households: Households = Households()
+    preference_thresholds: dict[Name, Points] = {}
+    tiers: dict[Name, Name] = {}
+    business_units: list[BusinessUnit] = []
+    issuers: list[Issuer] = []
+    redeemers: list[Redeemer] = []
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        _no_repeats("business unit name", (unit.name for unit in self.business_units))
+        _no_repeats("merchant id", (unit.merchant_id for unit in self.business_units))
+        _no_repeats("issuer id", (issuer.id for issuer in self.issuers))
+        _no_repeats("redeemer id", (redeemer.id for redeemer in self.redeemers))
+        _no_repeats("preference threshold", self.preference_thresholds.values())
+        if self.tiers.get(NO_TIER, "None") != "None":
+            raise ValueError(f'The tier {NO_TIER} always exists, with the nickname "None".')
+        users = [(f"Redeemer {each.id}", each.business_units) for each in self.redeemers] + [
+            (f"Reward code {code.id}", code.business_units or [])
+            for issuer in self.issuers
+            for code in issuer.rewards
+        ]
+        known = {unit.name for unit in self.business_units}
+        for user, units in users:
+            if unknown := sorted(set(units) - known):
+                raise ValueError(f"{user} uses {unknown[0]}, which is not a business unit.")
+        return self

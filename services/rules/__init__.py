@@ -1,0 +1,1 @@
+"""Redemption rules: what they say, and how they are changed."""

@@ -1,0 +1,66 @@
+"""Which rule applies where, and where none does."""
+
+from dataclasses import dataclass
+
+from models.program import Category
+from services.program.current import Program
+from services.rules.terms import CATEGORY_NAMES, RuleInForce, Slot, Terms
+
+
+@dataclass(frozen=True)
+class CoverageRow:
+    business_unit: str
+    merchant_id: int
+    category: str
+    redemptions: list[str]  # what is offered there, as "redeemer redemption"
+    rules: dict[str, RuleInForce | None]  # by tier
+
+
+def grid(program: Program, instant: int) -> list[CoverageRow]:
+    """A row for each business unit and category that offers a redemption or has a rule."""
+    rows = []
+    for unit, merchant_id in program.merchant_ids.items():
+        for category in Category:
+            offered = [
+                f"{redeemer.id} {redemption.id}"
+                for redeemer in program.settings.redeemers
+                if unit in redeemer.business_units
+                for redemption in redeemer.redemptions
+                if redemption.category == category
+            ]
+            rules = {
+                tier: program.rules.find((merchant_id, category, tier), instant)
+                for tier in program.tiers
+            }
+            if offered or any(rules.values()):
+                rows.append(CoverageRow(unit, merchant_id, category, offered, rules))
+    return rows
+
+
+def uncovered_redemptions(program: Program, instant: int) -> list[str]:
+    warnings = []
+    for row in grid(program, instant):
+        if gaps := [tier for tier, rule in row.rules.items() if rule is None]:
+            whom = "" if len(gaps) == len(row.rules) else f" for tier {', '.join(gaps)}"
+            warnings += [
+                f"{redemption} is offered at {row.business_unit}, "
+                f"where no active {row.category} rule covers it{whom}."
+                for redemption in row.redemptions
+            ]
+    return warnings
+
+
+def gaps_opened_by(program: Program, rule_id: int, terms: Terms, instant: int) -> list[str]:
+    """A sentence for each place where members have a rule now, and would have none."""
+    after = program.rules.plus(RuleInForce(rule_id, 0, 0, terms))
+    warnings = []
+    for row in grid(program, instant):
+        slots: list[Slot] = [(row.merchant_id, row.category, t) for t, r in row.rules.items() if r]
+        if lost := [slot[2] for slot in slots if after.find(slot, instant) is None]:
+            names = ", ".join(program.tier_name(tier) for tier in lost)
+            whom = "All members" if len(lost) == len(row.rules) else f"Members in tier {names}"
+            warnings.append(
+                f"{whom} would have no rule for {CATEGORY_NAMES[row.category]} redemptions at "
+                f"{row.business_unit}, so those would be refused."
+            )
+    return warnings

@@ -1,0 +1,1 @@
+"""Staff: their accounts, sign-ins, second factor and limits."""
