@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from flask_sqlalchemy import SQLAlchemy
 from sqlalchemy import JSON, BigInteger, Index, Integer, MetaData, Text, text
-from sqlalchemy.orm import DeclarativeBase, mapped_column
+from sqlalchemy.orm import DeclarativeBase, mapped_column, registry
 
 # SQLite numbers rows by itself only in a column declared exactly INTEGER, which is 64 bits wide.
 WHOLE = BigInteger().with_variant(Integer, "sqlite")
@@ -15,23 +15,25 @@ WHOLE = BigInteger().with_variant(Integer, "sqlite")
 Serial = Annotated[int, mapped_column(WHOLE, primary_key=True)]
 Document = dict[str, Any]
 
+_CONSTRAINT_NAMES = {
+    "pk": "pk_%(table_name)s",
+    "fk": "fk_%(table_name)s_%(column_0_name)s",
+    "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+    "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    "ck": "ck_%(table_name)s_%(constraint_name)s",
+}
+
 
 class Base(DeclarativeBase):
-    metadata = MetaData(
-        naming_convention={
-            "pk": "pk_%(table_name)s",
-            "fk": "fk_%(table_name)s_%(column_0_name)s",
-            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
-            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
-            "ck": "ck_%(table_name)s_%(constraint_name)s",
-        }
+    registry = registry(
+        metadata=MetaData(naming_convention=_CONSTRAINT_NAMES),
+        type_annotation_map={
+            int: WHOLE,
+            str: Text,
+            Document: JSON(none_as_null=True),
+            list[str]: JSON,
+        },
     )
-    type_annotation_map = {  # noqa: RUF012
-        int: WHOLE,
-        str: Text,
-        Document: JSON(none_as_null=True),
-        list[str]: JSON,
-    }
 
 
 db = SQLAlchemy(model_class=Base)

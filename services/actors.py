@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from models.partners import Partner
 from models.staff import Role, User
 
 
@@ -36,6 +37,11 @@ class Actor:
     @classmethod
     def of(cls, user: User) -> "Actor":
         return cls(user.username, user.role, user.id)
+
+    @classmethod
+    def of_partner(cls, partner: Partner) -> "Actor":
+        issuers, redeemers = frozenset(partner.issuers), frozenset(partner.redeemers)
+        return cls(partner.name, partner_id=partner.id, issuers=issuers, redeemers=redeemers)
 
     def can(self, permission: Permission) -> bool:
         return self.role is not None and permission in _GRANTS[self.role]

@@ -17,7 +17,9 @@ log = logging.getLogger("pointdesk.background")
 
 
 class Background:
-    def __init__(self, config: Config, context: Callable[[], AbstractContextManager[object]]) -> None:
+    def __init__(
+        self, config: Config, context: Callable[[], AbstractContextManager[object]]
+    ) -> None:
         """`context` gives a thread its own database session."""
         self._config = config
         self._context = context

@@ -116,17 +116,22 @@ def _stored_tables() -> dict[str, Table]:
     return {table.name: table for table in metadata.sorted_tables}
 
 
-def _require_empty(backup_schema: str) -> None:
-    if (version := schema.stored_version()) is None:
-        return
+def is_empty() -> bool:
+    """Whether the instance has no database yet, or one that nothing has been put in."""
+    if schema.stored_version() is None:
+        return True
     has_rows = any(
         db.session.execute(select(table).limit(1)).first()
         for name, table in _stored_tables().items()
         if name not in _NOT_DATA
     )
-    if has_rows or db.session.scalar(select(ProgramRecord.settings)):
+    return not (has_rows or db.session.scalar(select(ProgramRecord.settings)))
+
+
+def _require_empty(backup_schema: str) -> None:
+    if not is_empty():
         raise Refusal(Reason.INVALID, "This instance is not empty. Restore into a new one.")
-    if version > backup_schema:
+    if (schema.stored_version() or "") > backup_schema:
         why = "The backup is from an earlier release. Restore into a new instance, without `init`."
         raise Refusal(Reason.INVALID, why)
 

@@ -52,7 +52,9 @@ def load(environ: Mapping[str, str]) -> Config:
         secret_key = setting("SECRET_KEY") or _stored_secret_key(instance)
         database_url = _database_url(setting("DATABASE_URL"), instance)
     except OSError as error:
-        raise _bad("INSTANCE", f"names {instance}, which cannot be used: {error.strerror}") from None
+        raise _bad(
+            "INSTANCE", f"names {instance}, which cannot be used: {error.strerror}"
+        ) from None
     return Config(
         instance=instance,
         database_url=database_url,

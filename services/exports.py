@@ -30,7 +30,10 @@ def members() -> Rows:
     program = current_program()
     headings = [name.removeprefix("opening_") for name in member_lists.COLUMNS] + ["account_id"]
     elsewhere = {"card_status": Card.status, "household": Household.name}
-    columns = [(elsewhere.get(name) or getattr(Member, name)).label(name) for name in headings]
+    columns = [
+        (elsewhere[name] if name in elsewhere else getattr(Member, name)).label(name)
+        for name in headings
+    ]
     query = select(Member.id, *columns).join(Card, Card.loyalty_id == Member.loyalty_id)
     yield list(headings)
     with snapshot():
@@ -48,8 +51,15 @@ def transactions() -> Rows:
     program = current_program()
     more = ["transaction_id", "type", "redeemer_id", "redemption_id", "value", "currency"]
     headings = [*reward_lists.COLUMNS, *more, "channel", "actor"]
-    elsewhere = {"loyalty_id": Member.loyalty_id, "date": Entry.occurred_at, "value": Entry.value_minor}
-    columns = [(elsewhere.get(name) or getattr(Entry, name)).label(name) for name in headings]
+    elsewhere = {
+        "loyalty_id": Member.loyalty_id,
+        "date": Entry.occurred_at,
+        "value": Entry.value_minor,
+    }
+    columns = [
+        (elsewhere[name] if name in elsewhere else getattr(Entry, name)).label(name)
+        for name in headings
+    ]
     date, value = headings.index("date"), headings.index("value")
     yield list(headings)
     with snapshot():

@@ -65,7 +65,9 @@ class Formats:
     @staticmethod
     def duration(milliseconds: int) -> str:
         """In English whatever the locale, as it sits inside English sentences."""
-        return dates.format_timedelta(timedelta(milliseconds=milliseconds), threshold=2, locale="en")
+        return dates.format_timedelta(
+            timedelta(milliseconds=milliseconds), threshold=2, locale="en"
+        )
 
     def read_number(self, text: str) -> Decimal | None:
         """The number that this locale would write so, or None. Groups must be where it puts them.

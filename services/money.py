@@ -11,7 +11,7 @@ MAX_MINOR = 1_000_000_000
 
 
 def decimals(currency: str) -> int:
-    return int(CURRENCIES[currency].exponent)
+    return CURRENCIES[currency].exponent or 0
 
 
 def to_decimal(minor: int, currency: str) -> Decimal:

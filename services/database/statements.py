@@ -46,6 +46,10 @@ class Statement:
         rows = self.rows(**values)
         return rows[0] if rows else None
 
+    def mapping(self, **values: Any) -> dict[Any, Any]:
+        """The second column by the first."""
+        return {row[0]: row[1] for row in self.rows(**values)}
+
     def one(self, **values: Any) -> Row:
         [row] = self.rows(**values)
         return row

@@ -5,7 +5,7 @@ import uuid
 from collections import defaultdict
 from typing import Any
 
-from sqlalchemy import Text, bindparam, cast, insert, select, update
+from sqlalchemy import Text, bindparam, cast, insert, null, select, update
 
 from models.audit import Action
 from models.ledger import EntryType
@@ -67,7 +67,7 @@ _INSERT_MEMBER = Statement(
     .inline()
 )
 _THIS_MEMBER = update(Member).where(Member.id == bindparam("member_id"))
-_STEP_DOWN = Statement(_THIS_MEMBER.values(household_role=None))
+_STEP_DOWN = Statement(_THIS_MEMBER.values(household_role=null()))
 _UPDATE_MEMBER = Statement(_THIS_MEMBER.values({name: bindparam(name) for name in _WRITTEN}))
 _UPDATE_CARD = Statement(
     update(Card).where(Card.loyalty_id == bindparam("card")).values(status=bindparam("card_status"))
@@ -119,9 +119,9 @@ class MemberBatch:
     def write(self, program: Program, actor: Actor) -> None:
         members = [new for new, _ in self._created] + [wanted for _, wanted in self._updated]
         names = list(dict.fromkeys(filter(None, (member["household"] for member in members))))
-        known = dict(_HOUSEHOLD_IDS.rows(values=names))
+        known = _HOUSEHOLD_IDS.mapping(values=names)
         _INSERT_HOUSEHOLD.run_each([{"name": name} for name in names if name not in known])
-        household_ids = dict(_HOUSEHOLD_IDS.rows(values=names))
+        household_ids = _HOUSEHOLD_IDS.mapping(values=names)
 
         def as_row(member: Columns) -> Columns:
             return member | {
@@ -140,14 +140,16 @@ class MemberBatch:
         self._open_accounts(program, actor)
         self._index(members)
         for stored, wanted in self._updated:
-            names = [name for name in wanted if wanted[name] != stored[name] and name != "email_key"]
+            names = [
+                name for name in wanted if wanted[name] != stored[name] and name != "email_key"
+            ]
             title = f"Updated from a list: {in_words(', '.join(names))}"
             activity.record_change(
                 stored["id"], actor, Action.MEMBER_EDITED, title, before=stored, after=wanted
             )
 
     def _open_accounts(self, program: Program, actor: Actor) -> None:
-        ids = dict(_MEMBER_IDS.rows(values=[new["account_id"] for new, _ in self._created]))
+        ids = _MEMBER_IDS.mapping(values=[new["account_id"] for new, _ in self._created])
         cards = []
         for new, _ in self._created:
             new["id"] = ids[new["account_id"]]

@@ -92,11 +92,11 @@ class MemberList:
         details = tokens.digest(repr(sorted(row.values.items())))[:24]
         unit: int = row.line
         if first := staging.get(f"card {card}"):
-            first_line, unit, first_details = first
+            first_line, first_unit, first_details = first
             if details != first_details:
                 staging[f"clash {card}"] = f"lines {first_line} and {row.line}"
             row.values["repeats"] = first_line
-            return unit
+            return int(first_unit)
         if household := row.values.get("household"):
             first_unit, size = staging.get(f"household {household}") or (unit, 0)
             staging[f"household {household}"] = (first_unit, size + 1)
@@ -111,7 +111,9 @@ class MemberList:
         for row in (row for unit in units for row in unit if not row.problem):
             card = row.values["loyalty_id"]
             if lines := self._staging.get(f"clash {card}"):
-                row.problem = f"Member {card} is in the file twice, with different details: {lines}."
+                row.problem = (
+                    f"Member {card} is in the file twice, with different details: {lines}."
+                )
 
     def apply(
         self, program: Program, units: list[list[Row]], overlay: Overlay, actor: Actor, write: bool
@@ -127,7 +129,9 @@ class MemberList:
         if write:
             batch.write(program, actor)
 
-    def _judge(self, program: Program, batch: MemberBatch, unit: list[Row], overlay: Overlay) -> None:
+    def _judge(
+        self, program: Program, batch: MemberBatch, unit: list[Row], overlay: Overlay
+    ) -> None:
         claims: dict[str, str] = {}  # they reach the overlay only if the whole unit passes
         passed: list[tuple[Row, Columns | None, Columns]] = []
         for row in (each for each in unit if not each.problem and "repeats" not in each.values):
@@ -170,7 +174,9 @@ class MemberList:
             if stored["erased_at"]:
                 raise invalid("loyalty_id", f"Member {card} was erased, and cannot be updated.")
             if card != stored["loyalty_id"] and self._staging.get(f"card {stored['loyalty_id']}"):
-                why = f"Card {card} was replaced by {stored['loyalty_id']}, which is in the file too."
+                why = (
+                    f"Card {card} was replaced by {stored['loyalty_id']}, which is in the file too."
+                )
                 raise invalid("loyalty_id", why)
             if given.get("account_id", stored["account_id"]) != stored["account_id"]:
                 raise invalid("account_id", f"Member {card} has another account_id here.")

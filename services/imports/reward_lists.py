@@ -86,7 +86,7 @@ class RewardList:
         def all_of(column: str) -> list[str]:
             return list({row.values[column] for row in rows if column in row.values})
 
-        owners = dict(_OWNERS.rows(cards=all_of("loyalty_id")))
+        owners = _OWNERS.mapping(cards=all_of("loyalty_id"))
         members = (accounts.lock_all if write else accounts.read_all)(set(owners.values()))
         journal = Journal(program, actor)
         known_keys = {key for [key] in _KNOWN_KEYS.rows(keys=all_of("import_key"))}
@@ -107,7 +107,9 @@ class RewardList:
                 key = f"reference {account.id} {values.get('reference')}"
                 earlier = (overlay.get(key) or stored[key]) if "reference" in values else []
                 reward = _reward(row)
-                if reward.import_key in known_keys or rewards.first_answer(program, reward, earlier):
+                if reward.import_key in known_keys or rewards.first_answer(
+                    program, reward, earlier
+                ):
                     row.result = Result.UNCHANGED
                     continue
                 _credit(journal, account, reward)

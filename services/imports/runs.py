@@ -43,7 +43,11 @@ class StagedList:
         reader = member_lists.MemberList if kind == ImportKind.MEMBERS else reward_lists.RewardList
         table = tables.read(path, COLUMNS[kind], options.encoding)
         self._list = reader(table, self._staging, options, current_program())
-        self.headings, self.warnings, self.rows = table.headings, table.warnings, self._staging.count
+        self.headings, self.warnings, self.rows = (
+            table.headings,
+            table.warnings,
+            self._staging.count,
+        )
 
     def __enter__(self) -> Self:
         return self

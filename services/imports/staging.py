@@ -104,7 +104,9 @@ def rows_by_column(table: Table, columns: dict[str, str], required: list[str]) -
             raise Refusal(Reason.INVALID, f"The file has more than one {name} column.")
     if missing := [name for name in required if name not in names]:
         has = ", ".join(filter(None, table.headings))
-        raise Refusal(Reason.INVALID, f"The file has no {' or '.join(missing)} column. It has {has}.")
+        raise Refusal(
+            Reason.INVALID, f"The file has no {' or '.join(missing)} column. It has {has}."
+        )
     unknown = [each for each, name in zip(table.headings, names, strict=True) if each and not name]
     if tuple(unknown[-2:]) == REJECT_COLUMNS:
         del unknown[-2:]
@@ -113,7 +115,9 @@ def rows_by_column(table: Table, columns: dict[str, str], required: list[str]) -
 
     width = max(place for place, heading in enumerate(table.headings, 1) if heading)
     for line, cells in table.lines:
-        row = Row(line, cells, {n: cell for n, cell in zip(names, cells, strict=False) if n and cell})
+        row = Row(
+            line, cells, {n: cell for n, cell in zip(names, cells, strict=False) if n and cell}
+        )
         if any(cells[width:]):
             row.problem = (
                 "The row has more cells than there are headings. "

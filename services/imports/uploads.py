@@ -138,8 +138,13 @@ def work_on_next() -> Iterator[None]:
     job = runs.get(import_id)
     actor, checking = Actor(job.actor, user_id=job.user_id), job.state == ImportState.CHECKING
     try:
-        with _as_file(import_id) as path, runs.StagedList(job.kind, path, options_of(job)) as staged:
-            for _ in _preview(import_id, staged, actor) if checking else staged.run(import_id, actor):
+        with (
+            _as_file(import_id) as path,
+            runs.StagedList(job.kind, path, options_of(job)) as staged,
+        ):
+            for _ in (
+                _preview(import_id, staged, actor) if checking else staged.run(import_id, actor)
+            ):
                 yield
     except Refusal as refusal:
         fail(import_id, refusal.sentence, next(iter(refusal.fields), None))

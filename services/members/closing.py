@@ -1,6 +1,6 @@
 """Closing an account, and erasing the person behind it. The ledger is never touched."""
 
-from sqlalchemy import delete, or_, select, update
+from sqlalchemy import ColumnElement, delete, or_, select, update
 
 from models.audit import Action, AuditRow
 from models.base import db
@@ -76,7 +76,8 @@ def erase(member_id: int, actor: Actor) -> None:
 
 
 def _forget_rejected_rows(member: Member) -> None:
-    theirs = [ImportProblem.loyalty_id.in_([card.loyalty_id for card in member.cards])]
+    cards = [card.loyalty_id for card in member.cards]
+    theirs: list[ColumnElement[bool]] = [ImportProblem.loyalty_id.in_(cards)]
     if member.email:
         theirs.append(ImportProblem.reason.icontains(member.email, autoescape=True))
     for problem in db.session.scalars(select(ImportProblem).where(or_(*theirs))):

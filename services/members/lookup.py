@@ -18,6 +18,10 @@ def get(account_id: str) -> Member:
     return member
 
 
+def by_id(member_id: int) -> Member:
+    return db.session.get_one(Member, member_id)
+
+
 def by_card(loyalty_id: str) -> Member | None:
     return db.session.scalar(select(Member).join(Card).where(Card.loyalty_id == loyalty_id))
 

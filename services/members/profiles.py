@@ -56,7 +56,9 @@ def clean(program: Program, profile: Profile, stored_tier: str | None = None) ->
 
 
 def taken(field: str, value: str) -> Refusal:
-    return Refusal(Reason.ALREADY_EXISTS, f"Another member has the {in_words(field)} {value}.", field)
+    return Refusal(
+        Reason.ALREADY_EXISTS, f"Another member has the {in_words(field)} {value}.", field
+    )
 
 
 @transactional
@@ -66,7 +68,11 @@ def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
     card = bounds.optional_text(card, "card")
     holder = lookup.by_card(card) if card else None
     member = lookup.lock(holder.id) if holder else None
-    if card and member and (member.status != AccountStatus.UNREGISTERED or member.loyalty_id != card):
+    if (
+        card
+        and member
+        and (member.status != AccountStatus.UNREGISTERED or member.loyalty_id != card)
+    ):
         raise taken("card", card)
     _refuse_if_taken(columns, member)
 

@@ -48,6 +48,7 @@ def add(
     )
     _grant(partner, issuers, redeemers, all_history)
     db.session.add(partner)
+    db.session.flush()
     audit.record(actor, Action.PARTNER_ADDED, f"Partner {name}", after=_grants(partner))
     return partner, secret
 

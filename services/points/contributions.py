@@ -56,7 +56,7 @@ def check_named(
 
     known = {each.account_id: each.id for each in household}
     if not known.keys() >= named.keys():
-        known |= dict(_CARDS.rows(ids=[each.id for each in household]))
+        known |= _CARDS.mapping(ids=[each.id for each in household])
     if outsiders := ", ".join(key for key in named if key not in known):
         why = f"These are not in the household: {outsiders}."
         raise Refusal(Reason.CONTRIBUTOR_OUTSIDE_HOUSEHOLD, why, subject=outsiders)

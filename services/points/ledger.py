@@ -127,7 +127,9 @@ class Journal:
             )
 
 
-def _move(account: Account, kind: EntryType, points: int, occurred_at: int, backdated: bool) -> None:
+def _move(
+    account: Account, kind: EntryType, points: int, occurred_at: int, backdated: bool
+) -> None:
     account.balance += points
     account.entry_count += 1
     if kind in (EntryType.REWARD, EntryType.REDEEM):

@@ -5,7 +5,7 @@ Whoever ends one holds its reserving member's lock.
 
 from dataclasses import dataclass, fields
 
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import bindparam, null, select, update
 
 from models.audit import Action
 from models.base import db
@@ -66,7 +66,7 @@ _END = Statement(
     .values({name: bindparam(name) for name in _ENDING})
 )
 _RELEASE_HOLDS = Statement(
-    update(Hold).where(Hold.reservation_id == bindparam("key")).values(held_until=None)
+    update(Hold).where(Hold.reservation_id == bindparam("key")).values(held_until=null())
 )
 
 _Parts = dict[int, tuple[int, int]]  # points and value, by member id
@@ -88,7 +88,7 @@ def redeem(
     held, parts = _find(token, actor, session.member_id)
     if held is None or held.business_unit != business_unit:  # a retired one still completes its own
         program.require_business_unit(business_unit)
-        raise _not_found(held and f"It was made at {held.business_unit}, not at {business_unit}.")
+        raise _not_found(f"It was made at {held.business_unit}, not here." if held else None)
 
     locked = accounts.lock_all({held.member_id, *parts})
     journal = Journal(program, actor)

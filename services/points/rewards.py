@@ -1,7 +1,8 @@
 """Ad hoc rewards, from a partner, a rep or a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import bindparam, exists, select
 from sqlalchemy.orm import aliased
@@ -9,7 +10,7 @@ from sqlalchemy.orm import aliased
 from models.ledger import Entry, EntryType
 from services import bounds, tokens
 from services.actors import Actor
-from services.database.statements import Row, Statement, constant
+from services.database.statements import Statement, constant
 from services.database.transactions import transactional
 from services.points import accounts
 from services.points.accounts import Account
@@ -68,7 +69,9 @@ def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Rec
     return receipt
 
 
-def first_answer(program: Program, reward: Reward, earlier: Sequence[Row]) -> Receipt | None:
+def first_answer(
+    program: Program, reward: Reward, earlier: Iterable[Sequence[Any]]
+) -> Receipt | None:
     """`earlier` is the member's `EARLIER_REWARDS` that have this reward's reference."""
     identity = (reward.business_unit, reward.issuer_id, reward.reward_id, reward.points > 0)
     for unit, issuer_id, reward_id, points, transaction_id, message, voided in earlier:

@@ -130,7 +130,10 @@ def _load(record: ProgramRecord) -> Program:
         # The version before a scheduled one is kept, for a node whose clock is a little behind.
         live = accepted[max(accepted.index(rule.version_at(now)) - 1, 0) :]
         timelines.append(
-            [RuleInForce(rule.id, each.id, each.scheduled_for or 0, Terms.of(each)) for each in live]
+            [
+                RuleInForce(rule.id, each.id, each.scheduled_for or 0, Terms.of(each))
+                for each in live
+            ]
         )
     webhooks = db.session.scalars(select(Webhook.id).where(Webhook.removed_at.is_(None)))
     return Program(

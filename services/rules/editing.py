@@ -187,7 +187,9 @@ def _refuse_if_pending(program: Program, rule: Rule, actor: Actor) -> None:
     raise Refusal(Reason.RULE_CHANGE_PENDING, why)
 
 
-def _submit(program: Program, rule: Rule, terms: Terms, actor: Actor, starts_at: int | None) -> Saved:
+def _submit(
+    program: Program, rule: Rule, terms: Terms, actor: Actor, starts_at: int | None
+) -> Saved:
     if program.settings.approvals.rule_changes:
         outcome, action = Outcome.PROPOSED, Action.RULE_CHANGE_PROPOSED
     elif starts_at:

@@ -117,7 +117,9 @@ class Terms:
     def in_words(self, write: Formats) -> str:
         """Such as "500 points = $5.00, then in steps of 100"."""
         value = write.money(self.value_of(self.smallest), self.currency)
-        words = f"{write.points(self.smallest)} = {value}, then in steps of {write.number(self.step)}"
+        words = (
+            f"{write.points(self.smallest)} = {value}, then in steps of {write.number(self.step)}"
+        )
         caps = [
             f"{write.number(cap)} {per}"
             for cap, per in ((self.max_per_txn, "at a time"), (self.max_per_day, "a day"))

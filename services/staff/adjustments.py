@@ -230,6 +230,4 @@ def _audit(actor: Actor, action: Action, adjustment: Adjustment, reason: str | N
     names = ("points", "reward_id", "business_unit", "target", "transaction_id")
     after: Document = {n: value for n in names if (value := getattr(adjustment, n)) is not None}
     subject = f"{adjustment.kind.title()} of {current_program().formats.points(adjustment.points)}"
-    audit.record(
-        actor, action, subject, member_id=adjustment.member_id, reason=reason, after=after
-    )
+    audit.record(actor, action, subject, member_id=adjustment.member_id, reason=reason, after=after)

@@ -31,7 +31,7 @@ def allowance_of(program: Program, actor: Actor) -> Allowance:
     limits = program.settings.staff_limits.items()
     limit = next((each for role, each in limits if role == actor.role), None)
     if limit is None or limit.per_day is None:
-        return Allowance(limit and limit.per_reward, None)
+        return Allowance(limit.per_reward if limit else None, None)
     used = db.session.scalars(
         select(total(func.abs(Adjustment.points))).where(
             Adjustment.charged_to_id == actor.user_id,

@@ -20,7 +20,7 @@ _WRONG = "The username or password is wrong."
 def check_password(username: str, password: str, address: str) -> User:
     with throttle.guard("staff", username.strip().casefold(), address):
         user = users.named(username)
-        if not passwords.matches(user and user.password_hash, password) or not _is_enabled(user):
+        if not _has_password(user, password) or not _is_enabled(user):
             raise Refusal(Reason.UNAUTHENTICATED, _WRONG)
     assert user is not None
     return user
@@ -35,7 +35,7 @@ def check_api_password(username: str, password: str, address: str) -> User:
                 return user
             if user.totp_secret or user.totp_required:
                 user = None
-        if passwords.matches(user and user.password_hash, password) and user and _is_enabled(user):
+        if _has_password(user, password) and user and _is_enabled(user):
             return user
         raise Refusal(Reason.UNAUTHENTICATED, _WRONG)
 
@@ -51,7 +51,9 @@ def start(user_id: int, stamp: str) -> str:
     if password_stamp(user) != stamp or user.disabled_at:
         raise Refusal(Reason.UNAUTHENTICATED, _WRONG)
     token = tokens.new_secret()
-    db.session.add(Login(token_hash=tokens.digest(token), user_id=user_id, last_seen_at=clock.now()))
+    db.session.add(
+        Login(token_hash=tokens.digest(token), user_id=user_id, last_seen_at=clock.now())
+    )
     audit.record(Actor.of(user), Action.USER_SIGNED_IN)
     return token
 
@@ -83,7 +85,13 @@ def new_api_password(actor: Actor) -> str:
 
 @transactional
 def _touch(token_hash: str) -> None:
-    db.session.execute(update(Login).filter_by(token_hash=token_hash).values(last_seen_at=clock.now()))
+    db.session.execute(
+        update(Login).filter_by(token_hash=token_hash).values(last_seen_at=clock.now())
+    )
+
+
+def _has_password(user: User | None, password: str) -> bool:
+    return passwords.matches(user.password_hash if user else None, password)
 
 
 def _is_enabled(user: User | None) -> bool:

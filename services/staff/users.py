@@ -68,6 +68,7 @@ def _store(username: str, role: str, password_hash: str, actor: Actor) -> User:
         created_at=clock.now(),
     )
     db.session.add(user)
+    db.session.flush()
     audit.record(actor, Action.USER_ADDED, f"User {username}", after={"role": role})
     return user
 

@@ -1,0 +1,41 @@
+"""Wiring only: the WSGI application, and the `pointdesk` command."""
+
+import os
+from collections.abc import Mapping
+
+from flask import Flask
+from flask_migrate import Migrate
+from werkzeug.middleware.proxy_fix import ProxyFix
+
+import blueprints
+from commands import cli
+from models.base import db
+from services import config
+from services.database import engines, schema
+
+
+def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
+    node = config.load(environ)
+    app = Flask(__name__, instance_path=str(node.instance), static_folder=None)
+    app.config.update(
+        POINTDESK=node,
+        SECRET_KEY=node.secret_key,
+        SQLALCHEMY_DATABASE_URI=node.database_url,
+        SQLALCHEMY_ENGINE_OPTIONS=engines.engine_options(node.database_url),
+    )
+    db.init_app(app)
+    Migrate(app, db, directory=str(schema.MIGRATIONS))
+    with app.app_context():
+        engines.prepare(db.engine)
+    blueprints.register(app, node)
+    if hops := node.trusted_proxies:
+        app.wsgi_app = ProxyFix(app.wsgi_app, x_for=hops, x_proto=1)  # type: ignore[method-assign]
+    return app
+
+
+def main() -> None:
+    cli(obj=create_app, prog_name="pointdesk")
+
+
+if __name__ == "__main__":
+    main()

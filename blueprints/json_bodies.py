@@ -1,0 +1,76 @@
+"""Reading and writing JSON, within the limits, with decimals in place of floats."""
+
+import codecs
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import msgspec
+from flask import Response, abort, request
+
+from services import bounds
+from services.refusals import Reason, Refusal
+
+_DECODER = msgspec.json.Decoder(float_hook=Decimal)
+_DIGITS = re.compile(r"-?[0-9]{1,40}")
+_TOO_DEEP = f"The JSON is nested more than {bounds.MAX_JSON_DEPTH} levels deep."
+
+encode = msgspec.json.Encoder(decimal_format="number").encode
+encode_sorted = msgspec.json.Encoder(order="sorted").encode
+
+
+def answer(content: object, status: int = 200) -> Response:
+    body = content if isinstance(content, bytes) else encode(content)
+    return Response(body, status, content_type="application/json")
+
+
+def read() -> dict[str, Any]:
+    """The request's object. No body counts as an empty one."""
+    raw = b""
+    if (request.content_length or 0) <= bounds.MAX_JSON_BYTES:
+        request.max_content_length = bounds.MAX_JSON_BYTES + 1  # a chunked body has no length
+        raw = request.get_data(cache=False)
+    if max(len(raw), request.content_length or 0) > bounds.MAX_JSON_BYTES:
+        abort(413, f"The body is over the limit of {bounds.MAX_JSON_BYTES // 1024} KiB.")
+    try:
+        body = _DECODER.decode(raw.removeprefix(codecs.BOM_UTF8).strip() or b"{}")
+    except (msgspec.MsgspecError, UnicodeError) as error:
+        raise _bad(f"The body is not valid JSON in UTF-8: {error}.") from None
+    except InvalidOperation:
+        raise _bad("The body has a number that is out of range.") from None
+    except RecursionError:
+        raise _bad(_TOO_DEEP) from None
+    if not isinstance(body, dict):
+        raise _bad("The body must be a JSON object.")
+    if b"\\u0000" in raw or raw.count(b"{") + raw.count(b"[") > bounds.MAX_JSON_DEPTH:
+        _inspect(body, "The body", 1)
+    return body
+
+
+def whole_number(value: object) -> int | None:
+    """A JSON number with no fraction, or a string of digits. Anything else is None."""
+    if type(value) is int:
+        return value
+    if isinstance(value, str):
+        return int(value) if _DIGITS.fullmatch(value) else None
+    if isinstance(value, Decimal) and -40 < value.adjusted() < 40 and value == int(value):
+        return int(value)
+    return None
+
+
+def _inspect(value: object, name: str, depth: int) -> None:
+    if isinstance(value, str) and "\0" in value:
+        raise _bad(f"{name} has a NUL byte.")
+    if isinstance(value, dict | list) and depth > bounds.MAX_JSON_DEPTH:
+        raise _bad(_TOO_DEEP)
+    if isinstance(value, dict):
+        for key, item in value.items():
+            _inspect(key, f"A key in {name}", depth)
+            _inspect(item, key[: bounds.MAX_IDENTIFIER], depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _inspect(item, name, depth + 1)
+
+
+def _bad(sentence: str) -> Refusal:
+    return Refusal(Reason.INVALID, sentence)

@@ -1,0 +1,83 @@
+"""Request ids, the request log, the health check and metrics."""
+
+import hmac
+import logging
+import os
+import re
+import time
+
+from flask import Blueprint, Flask, Response, abort, current_app, g, request
+
+from blueprints import errors, json_bodies, node
+from blueprints.metrics import Metrics
+from services import logs
+from services.config import Config
+from services.database import schema
+from services.refusals import Reason, Refusal
+
+log = logging.getLogger("pointdesk.request")
+blueprint = Blueprint("operations", __name__)
+
+_PLAIN_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
+
+
+def register(app: Flask, config: Config) -> None:
+    logs.configure(config.log_level)
+    metrics = app.extensions["metrics"] = Metrics() if config.metrics_token else None
+    app.before_request(_begin)
+    app.register_blueprint(blueprint)
+
+    @app.after_request
+    def finish(response: Response) -> Response:
+        seconds = time.perf_counter() - g.started
+        # The route's pattern, never the path, which can hold an email or a phone number.
+        route = request.url_rule.rule if request.url_rule else None
+        response.headers.add("X-Request-Id", g.request_id)
+        facts = {
+            "method": request.method,
+            "route": route,
+            "status": response.status_code,
+            "ms": round(seconds * 1000, 1),
+            "actor": g.get("actor_name"),
+        }
+        log.info("request", extra={"facts": facts})
+        if metrics and route:
+            metrics.observe(request.method, route, response.status_code, seconds)
+        return response
+
+
+def _begin() -> None:
+    g.started = time.perf_counter()
+    given = request.environ.get("HTTP_X_REQUEST_ID", "")
+    g.request_id = given if _PLAIN_ID.fullmatch(given) else os.urandom(8).hex()
+    logs.request_id.set(g.request_id)
+    if not current_app.extensions.get("schema_checked"):  # another WSGI server checks nothing
+        _require_schema()
+        current_app.extensions["schema_checked"] = True
+
+
+def _require_schema() -> None:
+    try:
+        schema.require_current()
+    except Refusal as refusal:
+        abort(503, refusal.sentence)
+
+
+def render_failure(failure: errors.Failure) -> Response:
+    return json_bodies.answer({"status": "error", "detail": failure.sentence}, failure.status)
+
+
+@blueprint.get("/healthz")
+def health() -> Response:
+    _require_schema()
+    return json_bodies.answer({"status": "ok"})
+
+
+@blueprint.get("/metrics")
+def show_metrics() -> Response:
+    if (token := node.settings().metrics_token) is None:
+        abort(404)
+    given = request.headers.get("Authorization", "").encode()
+    if not hmac.compare_digest(given, f"Bearer {token}".encode()):
+        raise Refusal(Reason.UNAUTHENTICATED, "Send POINTDESK_METRICS_TOKEN as a Bearer token.")
+    return Response(current_app.extensions["metrics"].render(), mimetype="text/plain")

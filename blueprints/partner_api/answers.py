@@ -1,0 +1,113 @@
+"""What partners get back. Times are epoch milliseconds."""
+
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+
+class Error(TypedDict):
+    statusCode: int
+    errorMessage: str
+    errorCode: str
+    detail: NotRequired[str]
+
+
+class Enrolled(TypedDict):
+    accountId: str
+    loyaltyId: str
+    status: str
+
+
+class SessionStarted(TypedDict):
+    accountId: str
+    loyaltyId: str
+    correlationId: str
+    sessionId: str
+
+
+class Household(TypedDict):
+    pointsBalance: int
+    availablePointsBalance: int
+
+
+class Balance(TypedDict):
+    pointsBalance: int
+    availablePointsBalance: int
+    lastActivityDate: int | None
+    household: NotRequired[Household]
+
+
+class Transaction(TypedDict):
+    transactionId: str
+    type: str
+    points: int
+    timestamp: int
+    businessUnit: str | None
+    channel: str | None
+    externalReferenceId: str | None
+
+
+class History(TypedDict):
+    transactions: list[Transaction]
+
+
+class Receipt(TypedDict):
+    transactionId: str
+    message: str
+
+
+class Value(TypedDict):
+    amount: str
+    currency: str
+
+
+class CatalogueItem(TypedDict):
+    catalogueItemId: str
+    catalogueItemName: str
+    quantity: int
+    pointsAmount: int
+    totalPointsAmount: int
+
+
+class Messages(TypedDict):
+    promptText: str
+    receiptLongText: str
+    receiptShortText: str
+
+
+class Reservation(TypedDict):
+    reservationToken: str
+    reservationDuration: float
+    expiresAt: int
+    value: Value
+    pointBalance: int
+    availablePointBalance: int
+    sessionId: str
+    catalogueItemsData: list[CatalogueItem]
+    messages: dict[str, Messages]
+    warnings: list[str]
+    household: NotRequired[Household]
+
+
+class Cancelled(TypedDict):
+    status: Literal["CANCELLED"]
+    reservationToken: str
+    sessionId: str
+
+
+class Preference(TypedDict, total=False):
+    redemptionType: str
+    thresholdPoints: int
+    tierLabel: str
+    status: str
+    createdAt: int
+    updatedAt: int
+
+
+class PreferenceOptions(TypedDict):
+    tiers: dict[str, int]
+
+
+class PreferenceAndOptions(TypedDict):
+    preference: Preference
+    options: PreferenceOptions

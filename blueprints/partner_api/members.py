@@ -1,0 +1,156 @@
+"""Enrolment, member sessions, balances, history and preferences."""
+
+import uuid
+from typing import cast
+
+from flask import request
+
+from blueprints.partner_api import answers, requests, wording
+from blueprints.partner_api.operations import Operation
+from models.partners import IdentifierType
+from services.database.transactions import snapshot
+from services.members import lookup, preferences, profiles
+from services.members.profiles import Profile
+from services.partners import sessions
+from services.partners.sessions import Caller, Session
+from services.points import balances, history
+from services.refusals import invalid
+
+IDENTIFIER_HEADER = "X-Identifier-Type"
+
+
+@Operation("POST", "/client/users", wording.ENROL, requests.Enrolment)
+def enrol(caller: Caller, sent: requests.Enrolment) -> answers.Enrolled:
+    """Enrol a member"""
+    profile = Profile(
+        sent.first_name, sent.last_name, sent.email, sent.phone_number, sent.external_identifier
+    )
+    member = profiles.enrol(profile, caller.actor, sent.physical_card)
+    return {"accountId": member.account_id, "loyaltyId": member.loyalty_id, "status": member.status}
+
+
+@Operation(
+    "POST",
+    "/client/users/<path:identifier>/sessions",
+    wording.START_SESSION,
+    requests.SessionRequest,
+)
+def start_session(
+    caller: Caller, sent: requests.SessionRequest, identifier: str
+) -> answers.SessionStarted:
+    """Start a member session
+
+    Later calls name the member by the session's correlation id. A session that was started by
+    email or phone number can earn points, but cannot spend them.
+    """
+    named = request.headers.get(IDENTIFIER_HEADER) or IdentifierType.ACCOUNT_ID
+    if named not in list(IdentifierType):
+        why = f"{IDENTIFIER_HEADER} must be one of {', '.join(IdentifierType)}."
+        raise invalid(IDENTIFIER_HEADER, why)
+    kind = IdentifierType(named)
+    member = lookup.by_identifier(caller.program, kind, identifier)
+    account_id, loyalty_id = member.account_id, member.loyalty_id
+    name = sent.correlation_id or str(uuid.uuid4())
+    card = identifier.strip() if kind is IdentifierType.LOYALTY_ID else None
+    sessions.start(caller, Session(name, member.id, kind, card, sent.channel))
+    return {
+        "accountId": account_id,
+        "loyaltyId": loyalty_id,
+        "correlationId": name,
+        "sessionId": name,
+    }
+
+
+@Operation("GET", "~/balance", wording.IN_SESSION)
+def balance(caller: Caller) -> answers.Balance:
+    """Read the balance
+
+    Available points are the balance less open holds. `household` is present for a member who may
+    redeem the household's points.
+    """
+    with snapshot():
+        standing = balances.standing_of(caller.session.member_id)
+    answer: answers.Balance = {
+        "pointsBalance": standing.member.balance,
+        "availablePointsBalance": standing.member.available,
+        "lastActivityDate": standing.member.last_activity_at,
+    }
+    if standing.member.draws_on_household:
+        answer["household"] = {
+            "pointsBalance": standing.pool_balance,
+            "availablePointsBalance": standing.pool_available,
+        }
+    return answer
+
+
+@Operation("GET", "~/transactions/history/v2", wording.IN_SESSION, requests.HistoryQuery)
+def transactions(caller: Caller, sent: requests.HistoryQuery) -> answers.History:
+    """List transactions
+
+    Newest first. Only your own, unless an admin has let you see the whole history.
+    """
+    entries = history.entries_of(
+        caller.session.member_id,
+        partner_id=None if caller.all_history else caller.partner_id,
+        limit=sent.limit,
+        after_transaction=sent.transaction_id,
+        newest=sent.newest,
+        oldest=sent.oldest,
+    )
+    return {
+        "transactions": [
+            {
+                "transactionId": entry.transaction_id,
+                "type": entry.type,
+                "points": entry.points,
+                "timestamp": entry.occurred_at,
+                "businessUnit": entry.business_unit,
+                "channel": entry.channel,
+                "externalReferenceId": entry.reference,
+            }
+            for entry in entries
+        ]
+    }
+
+
+def _on_preference(method: str, words: wording.Wording, takes: type[requests.Shape]) -> Operation:
+    path = "~/redemption-preference"
+    return Operation(method, path, words, takes, "redemption_preference", feature_first=True)
+
+
+@_on_preference("PUT", wording.SET_PREFERENCE, requests.PreferenceRequest)
+def set_preference(caller: Caller, sent: requests.PreferenceRequest) -> answers.Preference:
+    """Set the redemption preference
+
+    Replaces any earlier one. The member is notified once their balance reaches the threshold.
+    """
+    stored = preferences.put(
+        caller.program,
+        caller.session.member_id,
+        sent.redemption_type,
+        sent.threshold_points,
+        sent.status,
+        caller.actor,
+    )
+    return cast(answers.Preference, stored)
+
+
+@_on_preference("GET", wording.READ_PREFERENCE, requests.PreferenceQuery)
+def read_preference(caller: Caller, sent: requests.PreferenceQuery) -> answers.PreferenceAndOptions:
+    """Read the redemption preference
+
+    `preference` is empty if there is none. `options.tiers` has the thresholds on offer.
+    """
+    preferences.require_supported(sent.type)
+    stored = preferences.as_published(lookup.by_id(caller.session.member_id))
+    return {
+        "preference": cast(answers.Preference, stored),
+        "options": {"tiers": caller.program.settings.preference_thresholds},
+    }
+
+
+@_on_preference("DELETE", wording.REMOVE_PREFERENCE, requests.PreferenceRemoval)
+def remove_preference(caller: Caller, sent: requests.PreferenceRemoval) -> None:
+    """Remove the redemption preference"""
+    preferences.require_supported(sent.type)
+    preferences.remove(caller.program, caller.session.member_id, caller.actor)

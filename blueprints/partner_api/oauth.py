@@ -1,0 +1,60 @@
+"""The client-credentials grant of RFC 6749, section 4.4."""
+
+from urllib.parse import unquote_plus
+
+from flask import Blueprint, Response, request
+
+from blueprints import json_bodies, node
+from blueprints.errors import Failure
+from services import bounds, clock
+from services.partners import credentials
+from services.refusals import Reason, Refusal
+
+blueprint = Blueprint("oauth", __name__)
+
+_ERRORS = {
+    401: "invalid_client",
+    429: "temporarily_unavailable",
+    500: "server_error",
+    503: "temporarily_unavailable",
+}
+
+
+@blueprint.post("/oauth/token")
+def token() -> Response:
+    request.max_content_length = bounds.MAX_JSON_BYTES
+    form = request.form
+    if repeated := [name for name, values in form.lists() if len(values) > 1]:
+        raise Refusal(Reason.INVALID, f"{repeated[0]!a} is given more than once.")
+    if not form.get("grant_type"):
+        raise Refusal(Reason.INVALID, "Send grant_type=client_credentials, as a form.")
+    if form["grant_type"] != "client_credentials":
+        return _error(400, "unsupported_grant_type", "The only grant type is client_credentials.")
+    granted = {
+        "access_token": credentials.grant_token(*_client(), node.client_address()),
+        "token_type": "Bearer",
+        "expires_in": credentials.TOKEN_LIFE // clock.SECOND,
+    }
+    response = json_bodies.answer(granted)
+    response.headers["Pragma"] = "no-cache"
+    return response
+
+
+def _client() -> tuple[str, str]:
+    basic = request.authorization
+    if basic is None or basic.type != "basic":
+        return request.form.get("client_id", ""), request.form.get("client_secret", "")
+    return unquote_plus(basic.username or ""), unquote_plus(basic.password or "")
+
+
+def render_failure(failure: Failure) -> Response:
+    response = _error(
+        failure.status, _ERRORS.get(failure.status, "invalid_request"), failure.sentence
+    )
+    if failure.status == 401:
+        response.headers["WWW-Authenticate"] = 'Basic realm="Pointdesk"'
+    return response
+
+
+def _error(status: int, name: str, description: str) -> Response:
+    return json_bodies.answer({"error": name, "error_description": description}, status)

@@ -1,0 +1,12 @@
+"""`/ui/v1/…`: redemption rules for programs. It takes a password on each call, never a cookie."""
+
+from flask import Flask
+
+from blueprints import errors
+from blueprints.rule_api import messages, routes
+from services.config import Config
+
+
+def register(app: Flask, _node: Config) -> None:
+    app.register_blueprint(routes.blueprint)
+    errors.word_with(app, "/ui/", messages.render_failure)

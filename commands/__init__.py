@@ -1,0 +1,24 @@
+"""The `pointdesk` command. It is handed the function that makes the application."""
+
+import click
+
+from commands import access, data, demo, imports, program, serve
+from commands.support import Pointdesk
+
+
+@click.group(cls=Pointdesk, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pointdesk")
+def cli() -> None:
+    """A back office for a loyalty program.
+
+    State lives in the folder POINTDESK_INSTANCE (default ./instance), or in the PostgreSQL
+    database that POINTDESK_DATABASE_URL names.
+    """
+
+
+for command in (
+    *(data.init, serve.serve, serve.worker, demo.demo, program.program),
+    *(access.user, access.partner, access.webhook, imports.import_list, data.export),
+    *(data.expire, data.verify, data.backup, data.restore),
+):
+    cli.add_command(command)

@@ -1,0 +1,50 @@
+"""Loading and printing the program file."""
+
+from typing import IO
+
+import click
+
+from commands.support import note, open_app, printable
+from services import bounds
+from services.actors import OPERATOR
+from services.imports.tables import refuse_if_oversized
+from services.program import changes
+from services.refusals import Refusal
+
+
+@click.group()
+def program() -> None:
+    """Load or print the program."""
+
+
+@program.command("apply")
+@click.argument("file", type=click.File("rb"))
+@click.option("--dry-run", is_flag=True, help="Check the file, and change nothing.")
+def apply_program(file: IO[bytes], dry_run: bool) -> None:
+    """Load a program file: all of it, or nothing."""
+    open_app()
+    refuse_if_oversized(len(content := file.read(bounds.MAX_FILE_BYTES + 1)))
+    document = changes.read_toml(content)
+    try:
+        plan = (changes.check if dry_run else changes.apply)(document, OPERATOR)
+    except Refusal as refusal:
+        problems = [f"{path}: {why}" if path else why for path, why in refusal.fields.items()]
+        lines = ["Nothing was applied.", *(problems or [refusal.sentence])]
+        raise click.ClickException("\n  ".join(map(printable, lines))) from None
+    for warning in plan.warnings:
+        note(f"Warning: {warning}")
+    if plan.changed_sections:
+        verb = "Would change" if dry_run else "Changed"
+        click.echo(f"{verb}: {', '.join(plan.changed_sections)}.")
+    if plan.new_rules:
+        verb = "Would create" if dry_run else "Created"
+        click.echo(f"{verb} rules: {', '.join(str(rule.id) for rule, _ in plan.new_rules)}.")
+    if not (plan.changed_sections or plan.new_rules):
+        click.echo("No change.")
+
+
+@program.command("export")
+def export_program() -> None:
+    """Print the program, as a file that applies again."""
+    open_app()
+    click.echo(changes.export_toml().encode(), nl=False)

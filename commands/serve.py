@@ -1,0 +1,132 @@
+"""The production server, with the background work inside each of its workers."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from functools import partial
+from multiprocessing.util import Finalize
+from typing import Any
+
+import click
+from flask import Flask
+
+from commands.support import note, open_app, settings_of
+from models.base import db
+from services.background import Background
+from services.config import Config
+from services.refusals import Reason, Refusal
+
+Wsgi = Callable[[dict[str, Any], Any], Iterable[bytes]]
+
+# Chosen by measurement: see docs/performance.md.
+_THREADS = {"sqlite": 4, "postgresql": 4}
+_MOST_WORKERS = {"sqlite": 2, "postgresql": 8}
+_SECONDS_TO_FINISH = 30
+_LOGGING = {
+    "handlers": {"json": {"()": "services.logs.JsonLines"}},
+    "loggers": {"_granian": {"handlers": ["json"], "level": "WARNING", "propagate": False}},
+}
+
+port_option = click.option("--port", default=8000, type=click.IntRange(1, 65535), show_default=True)
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True)
+@port_option
+@click.option("--workers", type=click.IntRange(1, 256), help="Processes. Chosen for you if unset.")
+@click.option("--threads", type=click.IntRange(1, 16), help="Threads in each. Likewise.")
+def serve(host: str, port: int, workers: int | None, threads: int | None) -> None:
+    """Serve the console and the APIs, send webhooks and expire points."""
+    app = open_app()
+    address = free_address(host, port)
+    note(f"Serving on http://{f'[{host}]' if ':' in host else host}:{port}")
+    run_server(app, address, port, workers, threads)
+
+
+@click.command()
+def worker() -> None:
+    """Do only the background work, beside another WSGI server."""
+    app, stopping = open_app(), threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    background = Background(settings_of(app), app.app_context)
+    background.start()
+    note("Sending webhooks, running imports and expiring points.")
+    stopping.wait()
+    background.stop()
+
+
+def free_address(host: str, port: int) -> str:
+    """Granian shares a port that is in use, which would split requests between two servers."""
+    try:
+        family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
+        socket.create_server(address, family=family).close()
+    except (OSError, UnicodeError) as error:
+        why = str(getattr(error, "strerror", error)).partition(" (")[0]
+        raise Refusal(Reason.INVALID, f"Cannot listen on {host} port {port}: {why}.") from None
+    return str(address[0])
+
+
+def run_server(
+    app: Flask, address: str, port: int, workers: int | None = None, threads: int | None = None
+) -> None:
+    from granian import Granian  # imported late, as other commands need not pay for it
+    from granian.constants import Interfaces
+
+    engine = db.engine.dialect.name
+    db.session.remove()
+    db.engine.dispose()  # a connection must not cross a fork
+    _share_metrics(settings_of(app))
+    cores = 1 if sys.platform == "win32" else os.cpu_count() or 1
+    server = Granian(
+        "pointdesk",
+        address,
+        port,
+        interface=Interfaces.WSGI,
+        workers=workers or min(cores, _MOST_WORKERS[engine]),
+        blocking_threads=threads or _THREADS[engine],
+        backpressure=1024,  # idle keep-alive connections count against this
+        websockets=False,
+        respawn_failed_workers=True,
+        workers_kill_timeout=_SECONDS_TO_FINISH,
+        log_dictconfig=_LOGGING,
+    )
+    create_app = click.get_current_context().obj
+    server.serve(target_loader=partial(_start_worker, create_app), wrap_loader=False)
+
+
+def _share_metrics(node: Config) -> None:
+    """Workers count into files, so that whichever one is scraped reports for them all."""
+    if node.metrics_token:
+        folder = node.instance / f"metrics-{os.getpid()}"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(0o700)
+        os.umask(0o077)
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
+        click.get_current_context().call_on_close(partial(shutil.rmtree, folder, True))
+
+
+def _start_worker(create_app: Callable[[], Flask]) -> Wsgi:
+    app = create_app()
+    background = Background(settings_of(app), app.app_context)
+    background.start()
+    Finalize(None, background.stop, exitpriority=0)  # a worker never reaches `atexit`
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+    def application(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+        environ["wsgi.input_terminated"] = True  # lets Werkzeug read a chunked body
+        return app(environ, start_response)
+
+    return application
+
+
+def _end_with_parent() -> None:
+    """If the main process is killed outright, its workers must not keep the port."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)

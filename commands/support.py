@@ -1,0 +1,73 @@
+"""What every command shares: the application, plain errors, and output."""
+
+import errno
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+from flask import Flask
+from sqlalchemy.exc import DatabaseError
+
+from services import bounds
+from services.config import Config
+from services.database import faults, schema
+from services.refusals import Refusal
+
+
+class Pointdesk(click.Group):
+    """Turns a refusal or an outage into a sentence and a failing status."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not all(map(bounds.is_storable, args)):
+            raise click.UsageError("An argument is not valid UTF-8 text.", ctx)
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Refusal as refusal:
+            raise click.ClickException(printable(refusal.sentence)) from None
+        except (*faults.OUTAGES, DatabaseError) as error:
+            why = f"The database cannot be used: {faults.describe(error)}"
+            raise click.ClickException(why) from None
+        except OSError as error:
+            if error.errno == errno.EPIPE:  # Click ends quietly, as `| head` expects
+                raise
+            about = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{about}{error.strerror or error}") from None
+
+
+def open_app(*, check_schema: bool = True) -> Flask:
+    """Makes the application, and keeps its context until the command ends."""
+    context = click.get_current_context()
+    app: Flask = context.obj()
+    context.with_resource(app.app_context())
+    if check_schema:
+        schema.require_current()
+    return app
+
+
+def settings_of(app: Flask) -> Config:
+    node: Config = app.config["POINTDESK"]
+    return node
+
+
+def printable(text: str) -> str:
+    """Users' text must not move the cursor or forge a line of output."""
+    return "".join(c if c.isprintable() or c in "\u00a0\u202f" else ascii(c)[1:-1] for c in text)
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def print_json(result: object) -> None:
+    click.echo(json.dumps(result))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [[printable(str(cell)) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())

@@ -1,0 +1,1 @@
+"""Real databases, servers and clients, shared by the tests and the benchmarks."""
