@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 
 from flask import Flask, Response, current_app, g, request
-from werkzeug.exceptions import HTTPException, MethodNotAllowed
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTooLarge
 
 from services.config import Config
 from services.database import faults
@@ -18,6 +18,7 @@ _STATUSES = {
     Reason.UNAUTHENTICATED: 401,
     Reason.FORBIDDEN: 403,
     Reason.NOT_FOUND: 404,
+    Reason.TRANSACTION_NOT_FOUND: 404,
     Reason.THROTTLED: 429,
 }
 _RETRY_AFTER_SECONDS = 2
@@ -66,6 +67,10 @@ def _describe(error: Exception) -> Failure:
         return Failure(405, f"This address takes {', '.join(sorted(error.valid_methods or ()))}.")
     if isinstance(error, HTTPException) and error.code == 404:
         return Failure(404, "There is nothing at this address.")
+    if isinstance(error, RequestEntityTooLarge):
+        limit = request.max_content_length or 0
+        size = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 1024} KiB"
+        return Failure(413, f"The request is over the limit of {size}.")
     if isinstance(error, HTTPException):
         return Failure(error.code or 400, error.description or error.name)
     if isinstance(error, faults.OUTAGES):

@@ -26,12 +26,9 @@ def answer(content: object, status: int = 200) -> Response:
 
 def read() -> dict[str, Any]:
     """The request's object. No body counts as an empty one."""
-    raw = b""
-    if (request.content_length or 0) <= bounds.MAX_JSON_BYTES:
-        request.max_content_length = bounds.MAX_JSON_BYTES + 1  # a chunked body has no length
-        raw = request.get_data(cache=False)
-    if max(len(raw), request.content_length or 0) > bounds.MAX_JSON_BYTES:
-        abort(413, f"The body is over the limit of {bounds.MAX_JSON_BYTES // 1024} KiB.")
+    request.max_content_length = bounds.MAX_JSON_BYTES + 1  # a chunked body is cut off, not refused
+    if len(raw := request.get_data(cache=False)) > bounds.MAX_JSON_BYTES:
+        abort(413)
     try:
         body = _DECODER.decode(raw.removeprefix(codecs.BOM_UTF8).strip() or b"{}")
     except (msgspec.MsgspecError, UnicodeError) as error:

@@ -26,6 +26,7 @@ def register(app: Flask, node: Config) -> None:
         SESSION_COOKIE_SAMESITE="Lax",
         SESSION_COOKIE_SECURE=node.behind_tls,
         MAX_CONTENT_LENGTH=_LARGEST_FORM,
+        MAX_FORM_MEMORY_SIZE=_LARGEST_FORM,
     )
     app.before_request(_refuse_nul_in_address)
 

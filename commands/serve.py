@@ -77,6 +77,7 @@ def run_server(
 ) -> None:
     from granian import Granian  # imported late, as other commands need not pay for it
     from granian.constants import Interfaces
+    from granian.log import LogLevels
 
     engine = db.engine.dialect.name
     db.session.remove()
@@ -94,6 +95,7 @@ def run_server(
         websockets=False,
         respawn_failed_workers=True,
         workers_kill_timeout=_SECONDS_TO_FINISH,
+        log_level=LogLevels.warning,
         log_dictconfig=_LOGGING,
     )
     create_app = click.get_current_context().obj

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import Select, select
+from sqlalchemy.orm import joinedload
 
 from models.audit import Action, AuditRow
 from models.base import Document, db
 from services import clock
 from services.actors import Actor
+from services.database.paging import Page, newest_first
 
 
 def record(
@@ -62,3 +64,6 @@ class AuditFilter:
         if self.until is not None:
             query = query.where(AuditRow.created_at < self.until)
         return query
+
+    def page(self, before: int | None) -> Page[AuditRow]:
+        return newest_first(self.query().options(joinedload(AuditRow.member)), AuditRow.id, before)

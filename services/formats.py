@@ -33,6 +33,10 @@ class Formats:
         text = numbers.format_decimal(value, locale=self.locale, decimal_quantization=False)
         return text.replace("-", "−")
 
+    def as_typed(self, value: int | Decimal) -> str:
+        """For a form's field: every decimal place, and no grouping."""
+        return f"{Decimal(value):f}".replace(".", numbers.get_decimal_symbol(self.locale))
+
     def signed(self, value: int) -> str:
         return ("+" if value > 0 else "") + self.number(value)
 
@@ -54,6 +58,9 @@ class Formats:
     def day(self, when: int | date) -> str:
         day = calendar.day_of(when, self.zone) if isinstance(when, int) else when
         return dates.format_date(day, "medium", locale=self.locale)
+
+    def month(self, day: date) -> str:
+        return dates.format_skeleton("yMMM", day, locale=self.locale)
 
     def time(self, instant: int) -> str:
         moment = calendar.to_datetime(instant, self.zone)

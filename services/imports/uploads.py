@@ -16,6 +16,7 @@ from models.base import db
 from models.imports import Import, ImportChunk, ImportProblem, ImportState
 from services import audit, clock
 from services.actors import Actor
+from services.database import faults
 from services.database.paging import Page, in_batches, newest_first
 from services.database.transactions import transactional
 from services.imports import runs, tables
@@ -148,6 +149,11 @@ def work_on_next() -> Iterator[None]:
                 yield
     except Refusal as refusal:
         fail(import_id, refusal.sentence, next(iter(refusal.fields), None))
+    except faults.OUTAGES:
+        raise  # the claim runs out, and the import resumes
+    except Exception:
+        fail(import_id, "The server failed while reading this list. Its log has the cause.")
+        raise
 
 
 @transactional

@@ -7,6 +7,7 @@ from services import audit, bounds, clock
 from services.actors import Actor
 from services.database.statements import Statement, insert_row
 from services.database.transactions import transactional
+from services.members import lookup
 from services.refusals import Refusal
 
 REFUSALS_KEPT_FOR = 30 * clock.DAY
@@ -48,6 +49,7 @@ def record_change(
 @transactional
 def add_note(member_id: int, text: str, actor: Actor) -> None:
     text = bounds.required_text(text, "note", bounds.MAX_NOTE)
+    lookup.lock_for_editing(member_id)
     add(member_id, ActivityKind.NOTE, actor, "Note", text)
     audit.record(actor, Action.MEMBER_NOTE_ADDED, member_id=member_id, after={"note": text})
 

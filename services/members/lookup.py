@@ -1,5 +1,7 @@
 """Finding one member by an identifier."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import select
 
 from models.base import db
@@ -20,6 +22,10 @@ def get(account_id: str) -> Member:
 
 def by_id(member_id: int) -> Member:
     return db.session.get_one(Member, member_id)
+
+
+def newest(count: int) -> Sequence[Member]:
+    return db.session.scalars(select(Member).order_by(Member.id.desc()).limit(count)).all()
 
 
 def by_card(loyalty_id: str) -> Member | None:

@@ -25,6 +25,11 @@ class Standing:
     def pool_available(self) -> int:
         return sum(each.available for each in self.pool)
 
+    @property
+    def shared_available(self) -> int:
+        """The household's pool, whether or not this member may draw on it."""
+        return sum(each.available for each in self.household if not each.bar_to_redeeming())
+
 
 @dataclass(frozen=True)
 class Option:

@@ -1,6 +1,7 @@
 """Reading entries and reservations."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from sqlalchemy import and_, or_, select, tuple_
 from sqlalchemy.orm import joinedload, selectinload
@@ -83,3 +84,18 @@ def open_reservations(member_id: int) -> Sequence[Reservation]:
     query = select(Reservation).where(Reservation.id.in_(gave_to.union(made.correlate(None))))
     query = query.options(selectinload(Reservation.holds)).order_by(Reservation.id.desc())
     return db.session.scalars(query).all()
+
+
+@dataclass(frozen=True)
+class Related:
+    void: Entry | None  # the entry that reversed this one
+    original: Entry | None  # the entry that this one reverses
+    reservation: Reservation | None
+
+
+def related_to(entry: Entry) -> Related:
+    return Related(
+        db.session.scalar(select(Entry).filter_by(voids_id=entry.id)),
+        db.session.get(Entry, entry.voids_id) if entry.voids_id else None,
+        db.session.get(Reservation, entry.reservation_id) if entry.reservation_id else None,
+    )

@@ -21,10 +21,9 @@ Rows = Sequence[Row[*tuple[Any, ...]]]
 
 @dataclass(frozen=True)
 class Flow:
-    """Points that moved in a period. Negative rewards count against `issued`."""
+    """Points that moved in a period. `issued` has opening balances, and negative rewards."""
 
     issued: int
-    brought_in: int  # opening balances, which are part of `issued`
     redeemed: int
     expired: int
     voids: int
@@ -55,7 +54,6 @@ def flow(since: int, until: int) -> Flow:
     moved = Counter(dict(zip(EntryType, row, strict=True)))
     return Flow(
         issued=moved[EntryType.REWARD] + moved[EntryType.OPENING_BALANCE],
-        brought_in=moved[EntryType.OPENING_BALANCE],
         redeemed=-moved[EntryType.REDEEM],
         expired=-moved[EntryType.EXPIRY],
         voids=moved[EntryType.VOID],

@@ -15,6 +15,7 @@ from services.points import valuation
 from services.points.valuation import Money
 from services.program.current import Program
 from services.refusals import Refusal
+from services.rules import coverage
 from services.rules.terms import RuleBook, RuleInForce, Terms
 
 DAYS = 90
@@ -74,7 +75,13 @@ def assess(program: Program, rule_id: int, terms: Terms) -> Impact:
     return impact
 
 
-def large_change(program: Program, rule_id: int, terms: Terms) -> str | None:
+def warnings(program: Program, rule_id: int, terms: Terms) -> list[str]:
+    """What someone must confirm before saving these terms."""
+    found = coverage.gaps_opened_by(program, rule_id, terms, clock.now())
+    return [change, *found] if (change := _large_change(program, rule_id, terms)) else found
+
+
+def _large_change(program: Program, rule_id: int, terms: Terms) -> str | None:
     """A warning, if a point's value moves by more than a quarter, or to another currency.
 
     The draft is compared with the rule that members get there today, and with its stored self.

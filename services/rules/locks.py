@@ -17,7 +17,7 @@ def refuse_if_locked(rule: Rule, actor: Actor) -> None:
         since = current_program().formats.moment(rule.locked_at or 0)
         raise Refusal(
             Reason.RULE_LOCKED,
-            f"{holder.username} is editing rule {rule.id}, and has had its lock since {since}",
+            f"Since {since}, {holder.username} has held the lock on rule {rule.id}.",
             subject=holder.username,
         )
 

@@ -1,7 +1,7 @@
 """Reading rules, and saying how two versions differ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import joinedload, selectinload
@@ -34,6 +34,12 @@ def get_rule(rule_id: int) -> Rule:
     return rule
 
 
+def get_version(version_id: int) -> RuleVersion:
+    if (version := db.session.get(RuleVersion, version_id)) is None:
+        raise Refusal(Reason.NOT_FOUND, "There is no such version of a rule.")
+    return version
+
+
 def proposals() -> Sequence[RuleVersion]:
     query = select(RuleVersion).where(RuleVersion.state == VersionState.PROPOSED)
     return db.session.scalars(query.options(joinedload(RuleVersion.author))).all()
@@ -62,8 +68,7 @@ def describe(program: Program, terms: Terms) -> dict[str, str]:
     }
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     label: str
     before: str
     after: str
@@ -72,3 +77,19 @@ class Difference:
 def differences(program: Program, before: Terms, after: Terms) -> list[Difference]:
     old, new = describe(program, before), describe(program, after)
     return [Difference(label, old[label], new[label]) for label in old if old[label] != new[label]]
+
+
+def history(program: Program, rule: Rule) -> list[tuple[RuleVersion, list[Difference]]]:
+    """Newest first, each beside what it changed, or would have. The first has all its terms."""
+    lines, accepted = [], None
+    for version in rule.versions:
+        terms = Terms.of(version)
+        if accepted is None:
+            changed = [
+                Difference(k, "", v) for k, v in describe(program, terms).items() if v != "None"
+            ]
+        else:
+            changed = differences(program, accepted, terms)
+        lines.append((version, changed))
+        accepted = terms if version.state == VersionState.ACCEPTED else accepted
+    return lines[::-1]

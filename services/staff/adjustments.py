@@ -6,16 +6,18 @@ Whoever lets an adjustment through is charged for it, under a lock on their user
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import select, update
+from sqlalchemy import func, select, update
 from sqlalchemy.orm import joinedload
 
 from models.audit import Action
 from models.base import Document, db
 from models.imports import Import, ImportState
+from models.program import RuleVersion, VersionState
 from models.staff import Adjustment, AdjustmentKind, AdjustmentState
 from services import audit, bounds, clock
-from services.actors import Actor
+from services.actors import Actor, Permission
 from services.database.paging import Page, newest_first
+from services.database.statements import Statement, constant
 from services.database.transactions import transactional
 from services.points import accounts, rewards, voids
 from services.points.ledger import Journal
@@ -29,6 +31,16 @@ _WITH_PEOPLE = select(Adjustment).options(
     joinedload(Adjustment.member),
     joinedload(Adjustment.requested_by),
     joinedload(Adjustment.decided_by),
+)
+_AWAITING = Statement(
+    select(
+        select(func.count())
+        .where(Adjustment.state == constant(AdjustmentState.PENDING))
+        .scalar_subquery()
+        + select(func.count())
+        .where(RuleVersion.state == constant(VersionState.PROPOSED))
+        .scalar_subquery()
+    )
 )
 
 
@@ -103,18 +115,24 @@ def approve(adjustment_id: int, actor: Actor) -> Adjustment:
     assert actor.user_id is not None
     users.lock(actor.user_id)
     adjustment, program = _lock_pending(adjustment_id), current_program()
-    if why := obstacle_to_approving(program, adjustment, actor):
+    if why := obstacles_to_approving(program, [adjustment], actor)[adjustment.id]:
         raise Refusal(Reason.FORBIDDEN, why)
     _carry_out(program, adjustment, actor)
     _audit(actor, Action.APPROVAL_GRANTED, adjustment)
     return adjustment
 
 
-def obstacle_to_approving(program: Program, adjustment: Adjustment, actor: Actor) -> str | None:
-    if adjustment.requested_by_id == actor.user_id:
-        return "Someone else must approve your own request."
+def obstacles_to_approving(
+    program: Program, requests: Sequence[Adjustment], actor: Actor
+) -> dict[int, str | None]:
+    """Why this person cannot approve each one, by its id."""
     allowance = limits.allowance_of(program, actor)
-    return allowance.shortfall(program, adjustment.points, adjustment.largest)
+    return {
+        each.id: "Someone else must approve your own request."
+        if each.requested_by_id == actor.user_id
+        else allowance.shortfall(program, each.points, each.largest)
+        for each in requests
+    }
 
 
 @transactional
@@ -123,6 +141,8 @@ def decline(adjustment_id: int, actor: Actor, reason: str | None) -> None:
     adjustment = _lock_pending(adjustment_id)
     if adjustment.requested_by_id == actor.user_id:
         state, action = AdjustmentState.WITHDRAWN, Action.APPROVAL_WITHDRAWN
+    elif not actor.can(Permission.MANAGE):
+        raise Refusal(Reason.FORBIDDEN, "Only a manager rejects someone else's request.")
     else:
         state, action = AdjustmentState.REJECTED, Action.APPROVAL_REJECTED
         adjustment.decision_note = bounds.required_reason(reason)
@@ -141,6 +161,16 @@ def get(adjustment_id: int) -> Adjustment:
 def pending(member_id: int | None = None) -> Sequence[Adjustment]:
     query = _WITH_PEOPLE.filter_by(state=AdjustmentState.PENDING).order_by(Adjustment.id)
     return db.session.scalars(query.filter_by(member_id=member_id) if member_id else query).all()
+
+
+def count_awaiting_approval() -> int:
+    """These, and proposed rule changes."""
+    return int(_AWAITING.one()[0])
+
+
+def behind(transaction_id: str) -> Adjustment | None:
+    """The request that a transaction came from, if staff made it."""
+    return db.session.scalar(_WITH_PEOPLE.filter_by(transaction_id=transaction_id))
 
 
 def decided(before: int | None) -> Page[Adjustment]:

@@ -1,0 +1,108 @@
+"""What the screens share: form dialogs, slow panels and downloads."""
+
+import tempfile
+import threading
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
+
+from flask import Response, flash, render_template, request, send_file, stream_with_context
+from flask.typing import ResponseReturnValue
+
+from blueprints.console.access import go_to, is_htmx
+from blueprints.console.fields import Form
+from services import spreadsheets
+from services.refusals import Refusal
+
+Page = ResponseReturnValue
+GET_AND_POST = ("GET", "POST")
+
+_slow_work = threading.Lock()
+
+
+def done(message: str, url: str) -> Response:
+    flash(message, "success")
+    return go_to(url)
+
+
+def attempt(act: Callable[[], str], url: str) -> Response:
+    """For a button with no form around it: go to `url`, and say how it went."""
+    try:
+        return done(act(), url)
+    except Refusal as refusal:
+        flash(refusal.sentence, "danger")
+        return go_to(url)
+
+
+def dialog(
+    title: str,
+    form: Form,
+    act: Callable[[], Page | str | None],
+    back: str,
+    *,
+    template: str = "components/dialog.html",
+    button: str = "Save",
+    intro: str = "",
+    danger: bool = False,
+    **context: Any,
+) -> Page:
+    """A form: in a dialog over the page with htmx, and a page of its own without.
+
+    `act` runs on a valid POST. It returns a sentence for the page `back`, or a response of its
+    own, or None to show the form again. A refusal shows beside its field.
+    """
+    if form.validate_on_submit():
+        try:
+            if (outcome := act()) is not None:
+                return done(outcome, back) if isinstance(outcome, str) else outcome
+        except Refusal as refusal:
+            form.blame(refusal)
+    page = render_template(
+        template,
+        title=title,
+        form=form,
+        back=back,
+        button=button,
+        intro=intro,
+        danger=danger,
+        **context,
+    )
+    return page, 422 if form.errors else 200
+
+
+def show_once(title: str, intro: str, secrets: dict[str, str], back: str) -> Response:
+    """Secrets go straight into the answer, never through a cookie or an address."""
+    page = render_template(
+        "components/secrets.html", title=title, intro=intro, secrets=secrets, back=back
+    )
+    return Response(page)
+
+
+def slow_panel(render: Callable[[], str]) -> Page:
+    """One at a time in each worker, so that these never take the threads that tills need."""
+    if not _slow_work.acquire(timeout=0.05 if is_htmx() else -1):
+        return Response(status=204, headers={"HX-Trigger": "again"})
+    try:
+        return render()
+    finally:
+        _slow_work.release()
+
+
+def before() -> int | None:
+    """Where a list's page starts."""
+    text = request.args.get("before", "")
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 18 else None
+
+
+def download(name: str, rows: spreadsheets.Rows) -> Response:
+    """CSV, streamed; or with `?format=xlsx`, a workbook."""
+    if request.args.get("format") == "xlsx":
+        file = tempfile.TemporaryFile()  # noqa: SIM115 - the response closes it
+        spreadsheets.write_workbook(rows, file)
+        file.seek(0)
+        response = send_file(file, as_attachment=True, download_name=f"{name}.xlsx")
+        response.headers["Cache-Control"] = "no-store"
+        return response
+    chunks = chain([spreadsheets.BYTE_ORDER_MARK], spreadsheets.csv_chunks(rows))
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return Response(stream_with_context(chunks), headers=headers, mimetype="text/csv")

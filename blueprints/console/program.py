@@ -1,0 +1,115 @@
+"""Screens for everything in the program file. Saving runs the checks of `program apply`."""
+
+from collections.abc import Callable
+
+from flask import Response, abort, flash, g, render_template, request, url_for
+
+from blueprints.console import access
+from blueprints.console.access import actor
+from blueprints.console.fields import Form, as_is
+from blueprints.console.pages import GET_AND_POST, Page, dialog
+from blueprints.console.program_parts import LOGICS, PARTS, ExpiryForm, Part
+from models.base import Document
+from services.points import expiry
+from services.program import changes
+from services.refusals import Reason, Refusal
+
+blueprint = access.screen("program", "/program")
+
+
+@blueprint.get("", defaults={"tab": "general"})
+@blueprint.get("/<any(units, issuers, redeemers):tab>")
+@access.read_reports
+def show(tab: str) -> Page:
+    settings = g.program.settings
+    return render_template(f"program/{tab}.html", tab=tab, settings=settings, logics=LOGICS)
+
+
+@blueprint.get("/program.toml")
+@access.read_reports
+def download() -> Page:
+    headers = {"Content-Disposition": 'attachment; filename="program.toml"'}
+    return Response(changes.export_toml(), headers=headers, mimetype="application/toml")
+
+
+@blueprint.route("/edit/<name>", methods=GET_AND_POST)
+@access.manage
+def edit(name: str) -> Page:
+    part, owner, key = _part(name), request.args.get("owner"), request.args.get("key")
+    form = part.form(data=part.place.read(changes.as_document(g.program.settings), owner, key))
+    if "business_units" in form:
+        form["business_units"].options = as_is(g.program.merchant_ids)
+    identity = part.place.identified_by
+    if identity and key is not None:  # history knows it by this name, so that stays
+        del form[identity]
+
+    def act() -> str | None:
+        if isinstance(form, ExpiryForm) and not _confirmed_expiry(form):
+            return None
+        values = {field.name: field.data for field in form if field.kind != "confirmation"}
+        _apply(form, lambda document: part.place.write(document, owner, key, values))
+        return "The program is saved."
+
+    is_new = identity and key is None
+    title = f"{'Add' if is_new else 'Edit'} {part.noun} {key or ''}".strip()
+    return dialog(
+        title, form, act, url_for(".show", tab=part.tab), button="Add" if is_new else "Save"
+    )
+
+
+@blueprint.route("/retire/<name>", methods=GET_AND_POST)
+@access.manage
+def retire(name: str) -> Page:
+    part, owner, key = _part(name), request.args.get("owner"), request.args.get("key")
+    if part.place.identified_by is None or key is None:
+        abort(404)
+    form = Form()
+
+    def act() -> str:
+        _apply(form, lambda document: part.place.remove(document, owner, key))
+        return f"{key} is retired."
+
+    title, back = f"Retire {part.noun} {key}", url_for(".show", tab=part.tab)
+    intro = "It stays in history, and is closed to new work. Open reservations still complete."
+    return dialog(title, form, act, back, button="Retire", intro=intro, danger=True)
+
+
+def _part(name: str) -> Part:
+    if name not in PARTS:
+        abort(404)
+    if not actor().can(PARTS[name].permission):
+        raise Refusal(Reason.FORBIDDEN, "Only an admin changes staff limits and approvals.")
+    return PARTS[name]
+
+
+def _apply(form: Form, change: Callable[[Document], None]) -> None:
+    known = changes.check(changes.as_document(g.program.settings), actor()).warnings
+    try:
+        plan = changes.edit(change, actor())
+    except Refusal as refusal:
+        refusal.fields = {_field_at(path, form): why for path, why in refusal.fields.items()}
+        raise
+    for warning in [each for each in plan.warnings if each not in known][:3]:
+        flash(warning, "warning")
+
+
+def _field_at(path: str, form: Form) -> str:
+    """The field that a path into the document points at."""
+    if "value" in form and path:
+        return "key" if path.endswith(("[key]", "key")) and "key" in form else "value"
+    return path.rpartition(".")[2]
+
+
+def _confirmed_expiry(form: ExpiryForm) -> bool:
+    """Turning expiry on, or making it sooner, first shows what would go."""
+    months, stored = form.after_months.data, g.program.settings.expiry.after_months
+    if not 0 < months <= 1200 or 0 < stored <= months:
+        return True
+    due, write = expiry.preview(g.program, months), g.program.formats
+    warning = (
+        f"After {months} months, {write.points(due.points)} would expire now, from "
+        f"{write.number(due.members)} {'member' if due.members == 1 else 'members'}. "
+        "Expired points cannot be brought back."
+    )
+    form.confirm.warn([warning], about=months)
+    return form.confirm.is_given

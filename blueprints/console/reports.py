@@ -1,0 +1,55 @@
+"""Reports for a range of days, on screen and as CSV."""
+
+from flask import abort, g, render_template
+
+from blueprints.console import access, pages
+from blueprints.console.fields import Day, Filter
+from blueprints.console.pages import Page, slow_panel
+from services import calendar, clock
+from services.points import report_tables
+
+blueprint = access.screen("reports", "/reports")
+
+
+class RangeForm(Filter):
+    since = Day("From", required=True)
+    until = Day("To", required=True)
+
+    def __init__(self) -> None:
+        today = calendar.day_of(clock.now(), g.program.zone)
+        super().__init__(since=today.replace(day=1), until=today)
+        if self.validate() and self.since.data > self.until.data:
+            self.until.errors = ["This must not be before the first day."]
+
+    def instants(self) -> tuple[int, int]:
+        for field in self:
+            if field.errors:
+                abort(400, f"{field.label.text}: {field.errors[0]}")
+        zone = g.program.zone
+        return calendar.start_of(self.since.data, zone), calendar.end_of(self.until.data, zone)
+
+
+@blueprint.get("")
+@access.read_reports
+def index() -> Page:
+    return render_template("reports/index.html", form=RangeForm())
+
+
+@blueprint.get("/tables")
+@access.read_reports
+def tables() -> Page:
+    form = RangeForm()
+
+    def render() -> str:
+        made = {n: make(g.program, *form.instants()) for n, make in report_tables.REPORTS.items()}
+        return render_template("reports/tables.html", tables=made, form=form)
+
+    return slow_panel(render)
+
+
+@blueprint.get(f"/<any({', '.join(map(repr, report_tables.REPORTS))}):name>.csv")
+@access.read_reports
+def download(name: str) -> Page:
+    form = RangeForm()
+    table = report_tables.REPORTS[name](g.program, *form.instants())
+    return pages.download(f"{name}-{form.since.data}-to-{form.until.data}", table.plain_rows())

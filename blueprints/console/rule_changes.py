@@ -1,0 +1,98 @@
+"""Enabling and disabling a rule, taking its lock over, and deciding on a pending change."""
+
+from dataclasses import replace
+
+from flask import g, url_for
+
+from blueprints.console import access
+from blueprints.console.access import actor, go_to
+from blueprints.console.fields import Confirmation, Form, ReasonForm
+from blueprints.console.pages import GET_AND_POST, Page, attempt, dialog
+from blueprints.console.rule_editor import announce
+from models.program import RuleStatus
+from services import clock
+from services.rules import editing, impact, locks, lookup
+from services.rules.terms import Terms
+
+blueprint = access.screen("rule_changes", "/rules/<int:rule_id>")
+
+
+class ConfirmForm(Form):
+    confirm = Confirmation("I have checked this, and want to go ahead")
+
+
+def _back(rule_id: int) -> str:
+    return url_for("rules.show", rule_id=rule_id)
+
+
+@blueprint.route("/<any(enable, disable):change>", methods=GET_AND_POST)
+@access.manage
+def set_status(rule_id: int, change: str) -> Page:
+    status = RuleStatus.ACTIVE if change == "enable" else RuleStatus.DISABLED
+    terms = replace(Terms.of(lookup.get_rule(rule_id).version_at(clock.now())), status=status)
+    form = ConfirmForm()
+    form.confirm.warn(impact.warnings(g.program, rule_id, terms))
+
+    def act() -> Page:
+        form.confirm.require()
+        return announce(editing.set_status(rule_id, status, actor()))
+
+    return dialog(
+        f"{change.title()} rule {rule_id}",
+        form,
+        act,
+        _back(rule_id),
+        button=change.title(),
+        intro=f"{terms.in_words(g.program.formats)}. Open reservations keep their value.",
+        danger=not terms.is_active,
+    )
+
+
+@blueprint.route("/take-over", methods=GET_AND_POST)
+@access.manage
+def take_over(rule_id: int) -> Page:
+    holder, form = lookup.get_rule(rule_id).holder_at(clock.now()), ReasonForm()
+
+    def act() -> Page:
+        locks.take_over(rule_id, actor(), form.reason.data)
+        return go_to(url_for("rule_editor.edit", rule_id=rule_id))
+
+    intro = f"{holder.username} keeps what they typed, but cannot save it." if holder else ""
+    return dialog("Take over the lock", form, act, _back(rule_id), button="Take over", intro=intro)
+
+
+@blueprint.route("/changes/<int:version_id>/approve", methods=GET_AND_POST)
+@access.manage
+def approve(rule_id: int, version_id: int) -> Page:
+    terms, form = Terms.of(lookup.get_version(version_id)), ConfirmForm()
+    form.confirm.warn(impact.warnings(g.program, rule_id, terms))
+
+    def act() -> Page:
+        form.confirm.require()
+        return announce(editing.approve(rule_id, version_id, actor()))
+
+    title, intro = f"Approve the change to rule {rule_id}", f"{terms.in_words(g.program.formats)}."
+    return dialog(title, form, act, _back(rule_id), button="Approve", intro=intro)
+
+
+@blueprint.route("/changes/<int:version_id>/reject", methods=GET_AND_POST)
+@access.manage
+def reject(rule_id: int, version_id: int) -> Page:
+    form = ReasonForm()
+
+    def act() -> str:
+        editing.reject(rule_id, version_id, actor(), form.reason.data)
+        return "The change is rejected."
+
+    title = f"Reject the change to rule {rule_id}"
+    return dialog(title, form, act, _back(rule_id), button="Reject", danger=True)
+
+
+@blueprint.post("/changes/<int:version_id>/withdraw")
+@access.manage
+def withdraw(rule_id: int, version_id: int) -> Page:
+    def act() -> str:
+        editing.withdraw(rule_id, version_id, actor())
+        return "The change is cancelled."
+
+    return attempt(act, _back(rule_id))

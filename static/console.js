@@ -1,0 +1,167 @@
+// Every page works without this file. It adds the keyboard, dialogs and error messages.
+"use strict";
+
+const dialog = document.querySelector("#dialog");
+const search = document.querySelector("#search");
+const suggestions = document.querySelector("#suggestions");
+const on = (name, handle) => document.addEventListener(name, handle);
+
+// Search
+
+function pick(option) {
+  suggestions.querySelector("[aria-selected=true]")?.setAttribute("aria-selected", "false");
+  option?.setAttribute("aria-selected", "true");
+  if (option) search.setAttribute("aria-activedescendant", option.id);
+  else search.removeAttribute("aria-activedescendant");
+}
+
+function showSuggestions(shown) {
+  suggestions.hidden = !shown;
+  search.setAttribute("aria-expanded", String(shown));
+  if (!shown) pick(null);
+}
+
+search?.addEventListener("input", () => pick(null));
+search?.addEventListener("keydown", (event) => {
+  const options = [...suggestions.querySelectorAll("a")];
+  const current = options.findIndex((option) => option.ariaSelected === "true");
+  const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+  if (step && options.length) {
+    event.preventDefault();
+    showSuggestions(true);
+    pick(options.at((Math.max(current, step > 0 ? -1 : 0) + step) % options.length));
+  } else if (event.key === "Enter" && current >= 0) {
+    event.preventDefault();
+    options[current].click();
+  } else if (event.key === "Escape") {
+    showSuggestions(false);
+  }
+});
+search?.addEventListener("blur", () => showSuggestions(false));
+suggestions?.addEventListener("mousedown", (event) => event.preventDefault()); // or blur hides them
+
+on("keydown", (event) => {
+  const typing = event.target.closest("input, textarea, select");
+  if (event.key === "/" && search && !typing && !dialog.open && !event.ctrlKey && !event.metaKey) {
+    event.preventDefault();
+    search.select();
+  } else if (event.key === "Enter" && (event.ctrlKey || event.metaKey) && typing?.form) {
+    typing.form.requestSubmit();
+  } else if (event.key === "Escape" && !dialog?.open) {
+    event.target.closest(".menu")?.querySelector("summary").focus();
+    closeMenus();
+  }
+});
+
+// Dialogs and menus
+
+function focusFirstField(root) {
+  const choices = ["[aria-invalid]", "[autofocus]", "input:not([type=hidden]), select, textarea", ".btn"];
+  choices.map((selector) => root.querySelector(selector)).find(Boolean)?.focus();
+}
+
+function closeMenus(except) {
+  document.querySelectorAll(".menu[open]").forEach((menu) => (menu.open = menu === except));
+}
+
+on("htmx:afterSwap", ({ detail: { target } }) => {
+  if (target === suggestions) {
+    [...suggestions.children].forEach((option, place) => (option.id = `suggestion-${place}`));
+    showSuggestions(suggestions.children.length > 0 && document.activeElement === search);
+  } else if (target === dialog) {
+    if (!dialog.open) dialog.showModal();
+    restoreTyping(dialog);
+    focusFirstField(dialog);
+  }
+});
+
+dialog?.addEventListener("close", () => {
+  const changed = dialog.querySelector("[data-reload-on-close]");
+  if (changed) location.assign(changed.dataset.reloadOnClose);
+  if (!dialog.open) dialog.replaceChildren();
+});
+
+on("click", async (event) => {
+  if (!dialog?.contains(event.target)) closeMenus(event.target.closest(".menu"));
+  if (event.target.closest("dialog [data-close]")) {
+    event.preventDefault();
+    dialog.close();
+  }
+  const copy = event.target.closest("[data-copy]");
+  if (copy) {
+    getSelection().selectAllChildren(copy.previousElementSibling);
+    if (navigator.clipboard) await navigator.clipboard.writeText(copy.dataset.copy);
+    copy.firstChild.textContent = navigator.clipboard ? "Copied" : "Press Ctrl+C";
+  }
+});
+
+// Failures
+
+function report(sentence, source) {
+  document.querySelector("#toast")?.remove();
+  const toast = Object.assign(document.createElement("p"), {
+    id: "toast",
+    className: "notice danger",
+    role: "alert",
+    textContent: sentence,
+  });
+  (dialog?.open ? dialog : document.querySelector("main")).prepend(toast);
+  source.querySelector(".working")?.replaceChildren("This could not be loaded. Reload the page.");
+}
+
+on("htmx:responseError", ({ detail: { xhr, elt } }) => {
+  const isOurs = xhr.getResponseHeader("Content-Type")?.startsWith("text/plain");
+  report(isOurs ? xhr.responseText : `The server answered with error ${xhr.status}. Try again.`, elt);
+});
+on("htmx:sendError", ({ detail }) => {
+  report("The server could not be reached. Check the connection, then try again.", detail.elt);
+});
+on("htmx:afterRequest", ({ detail }) => {
+  if (detail.successful && !detail.elt.matches("[data-poll]")) document.querySelector("#toast")?.remove();
+});
+
+// What was typed outlives a login that lapsed, in this tab only.
+
+const typedFields = (form) =>
+  [...form.elements].filter((field) => field.name && !/^(password|file|submit|checkbox)$/.test(field.type))
+    .filter((field) => field.type !== "hidden" || field.name === "seen_at");
+
+on("htmx:beforeOnLoad", ({ detail }) => {
+  if (!detail.xhr.getResponseHeader("HX-Redirect")?.startsWith("/login")) return;
+  for (const form of document.querySelectorAll("form[data-keep]")) {
+    const typed = typedFields(form).filter((field) => field.type !== "radio" || field.checked);
+    sessionStorage[form.action] = JSON.stringify(typed.map((field) => [field.name, field.value]));
+  }
+});
+
+function restoreTyping(root) {
+  for (const form of root.querySelectorAll("form[data-keep]")) {
+    for (const [name, value] of JSON.parse(sessionStorage[form.action] ?? "[]")) {
+      const field = form.elements[name];
+      if (!field) continue;
+      field.value = value;
+      field.dispatchEvent?.(new Event("input", { bubbles: true }));
+    }
+    delete sessionStorage[form.action];
+  }
+}
+
+// Uploads
+
+on("change", ({ target }) => {
+  const limit = Number(target.form?.dataset.maxBytes);
+  if (limit && target.files?.[0]?.size > limit) {
+    target.value = "";
+    report(`That file is over the limit of ${limit / 2 ** 20} MB. Split it.`, target);
+  }
+});
+on("htmx:xhr:progress", ({ target, detail }) => {
+  const bar = target.matches?.("[data-max-bytes]") && target.querySelector("progress");
+  if (bar && detail.total) Object.assign(bar, { hidden: false, max: detail.total, value: detail.loaded });
+});
+
+on("DOMContentLoaded", () => {
+  restoreTyping(document);
+  document.querySelectorAll("[data-focus], main .sheet").forEach(focusFirstField);
+  document.querySelector(".links [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
+});
