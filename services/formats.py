@@ -2,15 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from zoneinfo import ZoneInfo
 
 from babel import Locale, dates, numbers
 
-from services import calendar, money
+from services import calendar, clock, money
 
+_UNITS = (
+    ("day", clock.DAY),
+    ("hour", clock.HOUR),
+    ("minute", clock.MINUTE),
+    ("second", clock.SECOND),
+)
 _SPACES = re.compile(r"\s")
 
 
@@ -71,10 +77,13 @@ class Formats:
 
     @staticmethod
     def duration(milliseconds: int) -> str:
-        """In English whatever the locale, as it sits inside English sentences."""
-        return dates.format_timedelta(
-            timedelta(milliseconds=milliseconds), threshold=2, locale="en"
-        )
+        """Such as "6 days 22 hours". In English, as it sits inside English sentences."""
+        parts: list[str] = []
+        for unit, size in _UNITS:
+            count, milliseconds = divmod(max(milliseconds, 0), size)
+            if count or parts:
+                parts.append(f"{count} {unit}{'' if count == 1 else 's'}" if count else "")
+        return " ".join(parts[:2]).strip() or "under a second"
 
     def read_number(self, text: str) -> Decimal | None:
         """The number that this locale would write so, or None. Groups must be where it puts them.

@@ -3,6 +3,7 @@
 Names that exist and names that do not are counted alike, so the answer tells nothing.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -35,7 +36,7 @@ def guard(door: str, name: str, address: str, *, limit_name: bool = True) -> Ite
     reached = or_(*((Counter.key == key) & (Counter.count >= n) for key, n in limits.items()))
     until = db.session.scalar(select(func.max(Counter.resets_at)).where(reached))
     if until and until > clock.now():
-        wait = Formats.duration(max(until - clock.now(), clock.MINUTE))
+        wait = Formats.duration(math.ceil((until - clock.now()) / clock.MINUTE) * clock.MINUTE)
         raise too_many(f"Too many failed sign-ins. Try again in {wait}.", until)
     try:
         yield

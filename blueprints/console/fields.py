@@ -166,7 +166,7 @@ class Choice(Text):
 
     def __init__(self, *args: Any, options: Mapping[Any, str] | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.options = options or {}
+        self.options = dict(options or {})
 
     def pre_validate(self, form: Any) -> None:
         if self.data is not None:

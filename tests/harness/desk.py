@@ -17,6 +17,7 @@ from services.actors import OPERATOR, Actor
 from services.members import lookup
 from services.program import changes
 from services.staff import users
+from tests.harness.console import Console
 from tests.harness.server import Server
 from tests.harness.till import Till, in_process
 
@@ -83,6 +84,12 @@ class Desk:
     def till(self, card=None, partner="tills", send=None):
         till = Till.sign_in(send or self.send, self.partners[partner])
         return till.serving(card) if card else till
+
+    def console(self, user=None):
+        return Console(self.app).sign_in(user, PASSWORD) if user else Console(self.app)
+
+    def page_of(self, card):
+        return f"/members/{self.member(card).account_id}"
 
     def rule_api(self, route, body=None, user="mia", password=PASSWORD, **options):
         header = base64.b64encode(f"{user}:{password}".encode()).decode()

@@ -1,0 +1,55 @@
+"""Every route of the application, with an address that reaches something real."""
+
+import io
+import re
+
+from services.imports import uploads
+from services.partners import credentials
+from tests.harness.till import ORDER
+
+
+def furnish(desk):
+    """Gives the instance one of everything, and returns the values of the routes' placeholders."""
+    desk.configure(approvals={"rule_changes": True}, expiry={"after_months": 12})
+    desk.run("webhook", "add", "http://127.0.0.1:9/unused")
+    till, page = desk.till("2001"), desk.page_of("2001")
+    till.prefer(500)
+    spent = till.spend(600)
+    token = till.call(
+        "POST", "~/reservations", ORDER | {"catalogueItems": [{"id": "CAP", "quantity": 1}]}
+    )
+    till.reserve(1)
+    desk.edit_rule(1, "max", numberOfPoints=2)
+    rep = desk.console("cleo")
+    rep.send(f"{page}/reward", points="3000").submit("Send for approval")
+    rep.send(f"{page}/note", note="<script>alert(1)</script>")
+    rows = b"loyalty_id,first_name,opening_balance\n7001,Al,5\n7002,Bo,lots\n"
+    desk.console("max").send("/imports/new", file=(io.BytesIO(rows), "<i>list.csv"))
+    with desk.context():
+        list(uploads.work_on_next())
+        partner_id = credentials.get("airline").id
+    desk.sql(
+        "UPDATE deliveries SET state = 'failed', due_at = NULL"
+    )  # so that nothing is ever sent
+    return {
+        "account_id": till.account_id,
+        "transaction_id": spent,
+        "token": token["reservationToken"],
+        "rule_id": 1,
+        "version_id": 4,
+        "adjustment_id": 1,
+        "import_id": 2,
+        "user_id": desk.actor("cleo").user_id,
+        "partner_id": partner_id,
+        "webhook_id": 1,
+        "delivery_id": 1,
+        "name": "tier?key=TIER1",
+    }
+
+
+def console_routes(app, values):
+    """Each route's rule, what it declares, and an address."""
+    for rule in app.url_map.iter_rules():
+        if access := getattr(app.view_functions[rule.endpoint], "access", None):
+            path = re.sub(r"<any\('?([\w-]+).*?>", r"\1", rule.rule)
+            yield rule, access, re.sub(r"<(?:int:)?(\w+)>", lambda m: str(values[m[1]]), path)
