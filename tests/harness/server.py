@@ -85,8 +85,8 @@ class Server:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
-        wait_until(self._port_is_closed)
+        wait_until(self.port_is_closed)
 
-    def _port_is_closed(self):
+    def port_is_closed(self):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) != 0

@@ -1,0 +1,72 @@
+"""No page has an accessibility violation or a console error, or is wider than its window."""
+
+import os
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.browser.steps import follow, press, sees
+from tests.console.routes import console_routes, furnish
+
+pytestmark = pytest.mark.engine("sqlite")
+
+PARTIALS = {"search.suggest", "members.more_timeline", "rules.watch", "imports.progress"}
+MORE = (
+    *("/docs", "/program/issuers", "/program/redeemers", "/members?q=rossi", "/members?q=zzz"),
+    *("/nowhere", "/rules/2", "/rules/99", "/program/edit/reward-code?owner=SHOP", "/imports/1"),
+)
+
+
+def inspect(page, name):
+    expect(page.locator(".working, .htmx-request")).to_have_count(0)
+    width = page.viewport_size["width"]
+    if folder := os.environ.get("SCREENSHOTS"):
+        safe = "".join(letter if letter.isalnum() else "-" for letter in name).strip("-")
+        page.screenshot(path=Path(folder) / f"{width}-{safe}.png", full_page=True)
+    faults = [
+        f"{name}: {violation['id']} at {node['target']}"
+        for violation in Axe().run(page).response["violations"]
+        for node in violation["nodes"][:3]
+    ]
+    if page.evaluate("document.documentElement.scrollWidth") > width:
+        faults.append(f"{name}: wider than the window")
+    return faults
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_every_page(desk, visit, width):
+    console = desk.console("ada")
+    pages = {path: path for path in MORE} | {
+        rule.endpoint: path
+        for rule, _, path in console_routes(desk.app, furnish(desk))
+        if "GET" in rule.methods and rule.endpoint not in PARTIALS
+        if console.get(path).response.mimetype == "text/html"
+    }
+    page, faults = visit(desk, "ada", expects=[404], width=width), []
+    for name, path in pages.items():
+        page.goto(path)
+        faults += inspect(page, name)
+    assert faults == []
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_dialogs_menus_suggestions_and_errors(desk, visit, width):
+    page = visit(desk, "mia", desk.page_of("2001"), expects=[422], width=width)
+    page.get_by_role("combobox").fill("rossi")
+    sees(page, "leo@example.com")
+    page.keyboard.press("ArrowDown")
+    faults = inspect(page, "suggestions")
+    page.keyboard.press("Escape")
+    page.get_by_text("More", exact=True).click()
+    faults += inspect(page, "menu")
+    page.keyboard.press("Escape")
+    follow(page, "Reward")
+    press(page, "Review")
+    sees(page, "This is required")
+    faults += inspect(page, "dialog with an error")
+    page.get_by_label("Points", exact=True).fill("30000")
+    press(page, "Review")
+    sees(page, "Balance after")
+    assert faults + inspect(page, "confirmation") == []

@@ -1,0 +1,147 @@
+"""Managers and admins at work."""
+
+import csv
+
+import pytest
+from playwright.sync_api import expect
+
+from services import calendar, clock
+from tests.browser.steps import fill_in, follow, press, sees
+from tests.harness.desk import PASSWORD, advance
+from tests.harness.till import Till
+
+pytestmark = pytest.mark.engine("sqlite")
+
+
+def test_a_lock_is_held_refused_taken_over_and_lapses(desk, visit):
+    mia, other = visit(desk, "mia", "/rules/1", expects=[422]), visit(desk, "max", "/rules/1")
+    press(mia, "Edit")
+    mia.get_by_label("Step").fill("100")
+    sees(mia, "500 points = $5.00, then in steps of 100")
+
+    sees(other, "mia has been editing this rule since")
+    expect(other.get_by_role("button", name="Edit")).to_have_count(0)
+    follow(other, "Take over")
+    fill_in(other, "Take over", reason="Pricing error")
+    sees(mia, "max has held this rule's lock")
+    with mia.expect_navigation():
+        press(mia, "Save")
+    sees(mia, "so you cannot save")
+    expect(mia.get_by_label("Step")).to_have_value("100")
+
+    other.close()
+    advance(16 * clock.MINUTE)
+    sees(mia, "Nobody else does")
+    press(mia, "Save")
+    sees(mia, "Rule 1 is saved")
+    assert desk.till("1003").reserve(550).error == "Invalid tier amount."
+
+
+def test_a_scheduled_change_is_proposed_approved_and_then_obeyed(desk, visit):
+    desk.configure(approvals={"rule_changes": True}, program={"time_zone": "UTC"})
+    clock.stop_at(clock.now() // clock.MINUTE * clock.MINUTE + clock.MINUTE)
+    till = desk.till("001001")
+    till.spend(500)
+    starts = calendar.to_datetime(clock.now() + 10 * clock.MINUTE)
+
+    author = visit(desk, "mia", "/rules/1")
+    press(author, "Edit")
+    author.get_by_label("Minimum").fill("600")
+    author.get_by_label("Starts").fill(starts.strftime("%Y-%m-%dT%H:%M"))
+    sees(author, "1 would be refused")
+    press(author, "Propose")
+    sees(author, "awaits another manager's approval")
+
+    approver = visit(desk, "max", "/approvals")
+    follow(approver, "Review the impact")
+    sees(approver, "1 would be refused")
+    follow(approver, "Approve")
+    fill_in(approver, "Approve")
+
+    advance(10 * clock.MINUTE - 1)
+    assert till.reserve(500).status == 200
+    advance(1)
+    assert till.reserve(500).error == "Invalid tier amount."
+
+
+def test_a_program_is_set_up_from_an_empty_instance(engine, new_desk, visit):
+    desk = new_desk(engine)
+    desk.run("init")
+    desk.run("user", "add", "ada", "--role", "admin", "--password-stdin", stdin=PASSWORD)
+    page = visit(desk, "ada")
+
+    def add(label, **fields):
+        follow(page, label)
+        fill_in(page, "Add", **fields)
+
+    def next_step(text):
+        follow(page, "Dashboard")
+        page.get_by_role("link", name=text).click()
+
+    next_step("Add a business unit")
+    add("Add business unit", name="GROCERY", merchant_id="1")
+    next_step("Add an issuer")
+    add("Add issuer", id="SHOP")
+    add("Add reward code", id="PURCHASE", message="Thanks")
+    next_step("Add a redeemer")
+    add("Add redeemer", id="STORES", business_units=True)
+    add("Add redemption", id="AT_TILL")
+    sees(page, "no active DEFAULT rule covers it")
+    next_step("Add a rule")
+    follow(page, "Add a rule")
+    page.get_by_label("Points", exact=True).fill("100")
+    page.get_by_label("Are worth").fill("1.00")
+    press(page, "Save")
+    follow(page, "Members")
+    follow(page, "Enrol a member")
+    fill_in(page, "Enrol", first_name="Al", card="1")
+    next_step("Give a partner")
+    follow(page, "Add a partner")
+    page.get_by_label("Name").fill("Tills")
+    page.get_by_label("SHOP").check()
+    page.get_by_label("STORES").check()
+    press(page, "Add")
+    sees(page, "not shown again")
+
+    client_id, secret = page.locator(".secret code").all_inner_texts()
+    till = Till.sign_in(desk.send, {"client_id": client_id, "client_secret": secret}).serving("1")
+    till.reward(700)
+    till.spend(500)
+    page.goto("/")
+    sees(page, "$2.00")
+    expect(page.locator(".chart canvas")).to_have_count(2)
+    expect(page.get_by_text("Set up the program")).to_have_count(0)
+
+
+def test_a_list_goes_from_upload_to_its_rejects_file(desk, visit, tmp_path):
+    listed = tmp_path / "March.csv"
+    listed.write_text(
+        "Loyalty ID;Business Unit;Issuer ID;Reward ID;Points;Date\n"
+        "1004;GROCERY;SHOP;PURCHASE;1 500;03/04/2026\n"
+        "001001;GROCERY;SHOP;PURCHASE;12,50;03/04/2026\n",
+        encoding="utf-16",
+    )
+    with desk.serve() as server:
+        page = visit(desk, "mia", "/imports", url=server.url)
+        follow(page, "Import a list")
+        page.get_by_label("Rewards").check()
+        page.get_by_label("File").set_input_files(listed)
+        press(page, "Upload and preview")
+        sees(page, "03/04/2026 on line 2 is ambiguous")
+        follow(page, "Choose the date order")
+        page.get_by_label("Dates like").select_option("dmy")
+        press(page, "Check again")
+        sees(page, "Apr 3, 2026")
+        assert desk.balances("1004") == [0]
+
+        press(page, "Import 1 row")
+        expect(page.locator(".heading")).to_contain_text("Done")
+        with page.expect_download() as download:
+            follow(page, "Rejected rows")
+        rows = list(csv.reader(download.value.path().read_text("utf-8-sig").splitlines()))
+
+    assert rows[1] == [
+        *("001001", "GROCERY", "SHOP", "PURCHASE", "12,50", "03/04/2026"),
+        *("3", "The points must be a whole number, and 12,50 is not."),
+    ]
+    assert desk.balances("1004", "001001") == [1500, 12000]

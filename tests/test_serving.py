@@ -1,0 +1,116 @@
+"""The real server, as an operator meets it."""
+
+import gzip
+import json
+import re
+import signal
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.harness.desk import PASSWORD, all_at_once
+from tests.harness.server import loopback_session, pointdesk, wait_until
+from tests.harness.till import REWARD, over_http
+
+pytestmark = pytest.mark.engine("sqlite")
+
+
+def test_sigterm_finishes_the_request_in_flight(desk):
+    body = json.dumps(REWARD | {"rewardAmount": 5}).encode()
+    with desk.serve() as server, socket.create_connection(("127.0.0.1", server.port)) as client:
+        till = desk.till("1004")
+        client.sendall(
+            f"POST /client/users/{till.session}/adhoc-reward HTTP/1.1\r\nHost: x\r\n"
+            f"Authorization: Bearer {till.token}\r\nExpect: 100-continue\r\n"
+            f"Content-Length: {len(body)}\r\n\r\n".encode()
+        )
+        assert b" 100 " in client.recv(100)  # the view is now waiting for the body
+        server.process.send_signal(signal.SIGTERM)
+        wait_until(
+            lambda: (
+                len(
+                    [
+                        each
+                        for each in psutil.Process(server.process.pid).children()
+                        if each.status() != "zombie"
+                    ]
+                )
+                < 2
+            )
+        )
+        client.sendall(body)
+
+        assert b" 200 " in client.recv(100)
+        assert server.process.wait(20) == 0
+    assert desk.balances("1004") == [5]
+
+
+def test_workers_end_with_a_killed_parent_and_a_port_is_never_shared(desk):
+    with desk.serve() as server:
+        second = pointdesk(desk.environ, "serve", "--port", server.port, check=False)
+        assert second.returncode and "already in use" in second.stderr
+        server.process.kill()
+        assert wait_until(server.port_is_closed)
+
+
+def test_logs_are_json_with_the_request_id_and_no_secrets_or_contacts(desk):
+    with desk.variant(LOG_LEVEL="DEBUG").serve() as server:
+        send = over_http(server.url)
+        till = desk.till(send=send)
+        started = till.start_session("tom@example.com", "EMAIL")
+        till.start_session("+14165550112", "PHONE_NUMBER")
+        till.call("GET", "/client/tom@example.com?phone=14165550112")
+        traced = send("GET", "/healthz", headers={"X-Request-Id": "from-the-proxy"})
+        loopback_session().get(f"{server.url}/ui/v1/getRedemptionRule/1", auth=("mia", PASSWORD))
+
+    text = server.log.read_text()
+    lines = {line["request_id"]: line for line in map(json.loads, text.splitlines()[1:])}
+    logged = lines[started.headers["X-Request-Id"]]
+    assert (logged["status"], logged["actor"]) == (200, "tills")
+    assert traced.headers["X-Request-Id"] == "from-the-proxy" and "from-the-proxy" in lines
+    for private in (
+        "tom@",
+        "5550112",
+        till.token,
+        desk.partners["tills"]["client_secret"],
+        PASSWORD,
+    ):
+        assert private not in text
+    assert till.token not in str(desk.sql("SELECT * FROM access_tokens"))
+
+
+def test_metrics_are_off_unless_configured_and_cover_every_worker(desk):
+    assert desk.send("GET", "/metrics").status == 404
+    with desk.variant(METRICS_TOKEN="scrape").serve("--workers", 2) as server:
+        till, scraper = desk.till("1004", send=over_http(server.url)), loopback_session()
+        all_at_once(*[lambda: till.reward(1)] * 12)
+        assert scraper.get(f"{server.url}/metrics").status_code == 401
+        text = scraper.get(f"{server.url}/metrics", headers={"Authorization": "Bearer scrape"}).text
+    assert re.search(r'_count\{method="POST",route=".*adhoc-reward",status="200"\} 12\.0', text)
+    assert "pointdesk_approvals_pending 0.0" in text
+
+
+def test_the_instance_is_private_and_has_its_own_key(engine, new_desk):
+    desks = [new_desk(engine) for _ in range(2)]
+    desks[0].run("init")
+    folder = Path(desks[0].app.instance_path)
+
+    assert {path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())} == {0}
+    assert desks[0].app.secret_key != desks[1].app.secret_key
+    assert desks[0].sql("SELECT * FROM users") == []
+
+
+def test_static_files_are_compressed_and_cached(desk):
+    console = desk.console()
+    address = console.get("/login").html.css_first("link[rel=stylesheet]").attributes["href"]
+    answer = console.client.get(address, headers={"Accept-Encoding": "gzip"})
+
+    assert b"Tabler" in gzip.decompress(answer.data)
+    assert "immutable" in answer.headers["Cache-Control"] and "Cookie" not in answer.vary
+    assert (
+        console.client.get(address, headers={"If-None-Match": answer.headers["ETag"]}).status_code
+        == 304
+    )
+    assert console.client.get("/static/../app.py").status_code == 404
