@@ -9,10 +9,11 @@ import msgspec
 from flask import Response, abort, request
 
 from services import bounds
-from services.refusals import Reason, Refusal
+from services.refusals import Reason, Refusal, invalid
 
 _DECODER = msgspec.json.Decoder(float_hook=Decimal)
 _DIGITS = re.compile(r"-?[0-9]{1,40}")
+_LONE_SURROGATE = re.compile(rb"\\ud[89ab]..(?!\\ud[c-f])", re.IGNORECASE)
 _TOO_DEEP = f"The JSON is nested more than {bounds.MAX_JSON_DEPTH} levels deep."
 
 encode = msgspec.json.Encoder(decimal_format="number").encode
@@ -31,10 +32,11 @@ def read() -> dict[str, Any]:
         abort(413)
     try:
         body = _DECODER.decode(raw.removeprefix(codecs.BOM_UTF8).strip() or b"{}")
-    except (msgspec.MsgspecError, UnicodeError) as error:
-        raise _bad(f"The body is not valid JSON in UTF-8: {error}.") from None
-    except InvalidOperation:
+    except (msgspec.ValidationError, InvalidOperation):
         raise _bad("The body has a number that is out of range.") from None
+    except (msgspec.DecodeError, UnicodeError) as error:
+        cause = "it has a lone surrogate" if _LONE_SURROGATE.search(raw) else error
+        raise _bad(f"The body is not valid JSON in UTF-8: {cause}.") from None
     except RecursionError:
         raise _bad(_TOO_DEEP) from None
     if not isinstance(body, dict):
@@ -57,7 +59,7 @@ def whole_number(value: object) -> int | None:
 
 def _inspect(value: object, name: str, depth: int) -> None:
     if isinstance(value, str) and "\0" in value:
-        raise _bad(f"{name} has a NUL byte.")
+        raise invalid(name, f"{name} has a NUL byte.")
     if isinstance(value, dict | list) and depth > bounds.MAX_JSON_DEPTH:
         raise _bad(_TOO_DEEP)
     if isinstance(value, dict):

@@ -20,6 +20,8 @@ _password_option = click.option(
 def _read_password(from_stdin: bool) -> str:
     if from_stdin:
         return sys.stdin.readline().rstrip("\r\n")
+    if not sys.stdin.isatty():
+        raise click.UsageError("There is no terminal to ask at. Use --password-stdin.")
     return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
 
 
@@ -46,6 +48,8 @@ def disable_user(name: str) -> None:
     open_app()
     users.change(users.get(name).id, OPERATOR, enabled=False)
     note(f"Disabled {name}.")
+    if not any(each.role == Role.ADMIN and not each.disabled_at for each in users.all_users()):
+        note("Warning: no admin can sign in now. Add or enable one.")
 
 
 @user.command("enable")

@@ -60,7 +60,7 @@ def _lines() -> Iterator[object]:
     for table in _stored_tables().values():
         if table.name in _LEFT_OUT:
             continue
-        yield {"table": table.name, "columns": table.columns.keys()}
+        yield {"table": str(table.name), "columns": [str(each.name) for each in table.columns]}
         key = list(table.primary_key)
         has_files = any(isinstance(column.type, LargeBinary) for column in table.columns)
         query = first = select(table).order_by(*key).limit(4 if has_files else _BATCH)

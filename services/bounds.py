@@ -14,6 +14,7 @@ MAX_FILE_BYTES = 200 * 1024 * 1024
 # The largest whole number that every JSON reader keeps exactly.
 MAX_ID = 2**53 - 1
 
+SCIENTIFIC = re.compile(r"[+-]?\d([.,]\d+E[+-]?|E[+-])\d+", re.IGNORECASE)
 # PostgreSQL cannot store a NUL, and UTF-8 cannot spell a lone surrogate.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
@@ -38,6 +39,14 @@ def required_text(value: str | None, field: str, limit: int = MAX_IDENTIFIER) ->
     if text is None:
         raise Refusal(Reason.MISSING, f"Enter the {field.replace('_', ' ')}.", field)
     return text
+
+
+def mangled(text: str, field: str) -> Refusal:
+    return invalid(
+        field,
+        f"A spreadsheet turned the {field} into {text}, which may have lost digits. "
+        "Format the column as text and enter it again.",
+    )
 
 
 def required_reason(value: str | None) -> str:

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sqlalchemy import make_url
+from sqlalchemy.exc import ArgumentError
+
 from services import clock, tokens
 from services.refusals import Reason, Refusal
 
@@ -82,7 +85,12 @@ def _database_url(url: str, instance: Path) -> str:
     scheme, _, rest = url.partition("://")
     if scheme not in ("postgres", "postgresql", "postgresql+psycopg"):
         raise _bad("DATABASE_URL", "must start with postgresql://, or be unset for SQLite")
-    return f"postgresql+psycopg://{rest}"
+    try:
+        make_url(url := f"postgresql+psycopg://{rest}")
+    except (ArgumentError, ValueError):
+        shape = "postgresql://user:password@host:port/name"
+        raise _bad("DATABASE_URL", f"must look like {shape}, with any @ or : escaped") from None
+    return url
 
 
 def _stored_secret_key(instance: Path) -> str:

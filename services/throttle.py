@@ -1,4 +1,4 @@
-"""Slowing down guesses at passwords, on every node at once.
+"""Counting attempts on every node at once: guesses at passwords, and forms that are sent twice.
 
 Names that exist and names that do not are counted alike, so the answer tells nothing.
 """
@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from sqlalchemy import case, func, or_, select
+from sqlalchemy import case, delete, func, or_, select
 
 from models.base import db
 from models.operations import Counter
@@ -43,6 +43,20 @@ def guard(door: str, name: str, address: str, *, limit_name: bool = True) -> Ite
     except Refusal as refusal:
         if refusal.reason is Reason.UNAUTHENTICATED:
             _count_failure(limits)
+        raise
+
+
+@contextmanager
+def only_once(form_key: str) -> Iterator[None]:
+    """Refuse a form that has been sent before, unless it failed then."""
+    key = tokens.digest(f"form {form_key}")
+    if transactional(count)(key, 1, clock.DAY)[0] > 1:
+        why = "This form was already sent, and went through. Send it again only to repeat it."
+        raise Refusal(Reason.KEY_REUSED, why)
+    try:
+        yield
+    except Exception:
+        transactional(db.session.execute)(delete(Counter).filter_by(key=key))
         raise
 
 

@@ -33,6 +33,8 @@ search?.addEventListener("keydown", (event) => {
   } else if (event.key === "Enter" && current >= 0) {
     event.preventDefault();
     options[current].click();
+  } else if (event.key === "/" && !search.value) {
+    event.preventDefault(); // the shortcut, pressed when the box already had the focus
   } else if (event.key === "Escape") {
     showSuggestions(false);
   }
@@ -92,6 +94,23 @@ on("click", async (event) => {
     getSelection().selectAllChildren(copy.previousElementSibling);
     if (navigator.clipboard) await navigator.clipboard.writeText(copy.dataset.copy);
     copy.firstChild.textContent = navigator.clipboard ? "Copied" : "Press Ctrl+C";
+  }
+});
+
+// A live check that outlived its form has nowhere to go.
+on("htmx:beforeRequest", ({ detail: { elt } }) => {
+  elt.addEventListener("htmx:beforeOnLoad", (event) => elt.isConnected || event.preventDefault(), { once: true });
+});
+
+// On a narrow screen a table's rows become cards, so each cell needs its heading.
+htmx.onLoad(() => {
+  for (const table of document.querySelectorAll("table:has(th:nth-child(4))")) {
+    const headings = [...table.tHead.rows[0].cells].map((cell) => (cell.querySelector(".visually-hidden") ? "" : cell.textContent.trim()));
+    table.classList.add("stacks");
+    for (const cell of table.querySelectorAll("td")) {
+      cell.dataset.label = headings[cell.cellIndex];
+      cell.classList.toggle("is-blank", !cell.textContent.trim());
+    }
   }
 });
 

@@ -98,6 +98,7 @@ def test_a_locked_out_user_is_let_back_in(desk):
     ("name", "value"),
     [
         ("DATABASE_URL", "mysql://x"),
+        ("DATABASE_URL", "postgresql://h:port/x"),
         ("SECRET_KEY", "short"),
         ("IDLE_MINUTES", "0"),
         ("HTTPS", "yes"),

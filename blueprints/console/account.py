@@ -131,4 +131,4 @@ def new_api_password() -> Page:
         return show_once("Your API password", "Use it with your username at /ui/v1.", secrets, back)
 
     intro = "Any earlier API password stops working."
-    return dialog("Make an API password", form, act, back, button="Make it", intro=intro)
+    return dialog("Make an API password", form, act, back, button="Make it", once=True, intro=intro)

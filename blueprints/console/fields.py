@@ -186,7 +186,7 @@ class Checkboxes(Choice):
     kind = "checkboxes"
 
     def process_formdata(self, valuelist: list[Any]) -> None:
-        self.data = [each for each in valuelist if isinstance(each, str)] or None
+        self.data = [each for each in valuelist if isinstance(each, str)]
 
     def pre_validate(self, form: Any) -> None:
         if not set(self.data or ()) <= set(self.options):
@@ -234,3 +234,29 @@ def as_is(values: Iterable[str]) -> dict[str, str]:
 
 class ReasonForm(Form):
     reason = reason_field()
+
+
+class EditForm(Form):
+    """Saves only what its user edited, so that it cannot undo someone else's change meanwhile."""
+
+    opened_with = Hidden()
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if not self.is_submitted():
+            self.opened_with.data = " ".join(map(_fingerprint, self._editable()))
+
+    def entered(self) -> dict[str, Any]:
+        return {field.name: field.data for field in self._editable()}
+
+    def edited(self) -> dict[str, Any]:
+        untouched = (self.opened_with.data or "").split()
+        return {f.name: f.data for f in self._editable() if _fingerprint(f) not in untouched}
+
+    def _editable(self) -> list[Field]:
+        return [field for field in self if field.kind not in ("hidden", "confirmation")]
+
+
+def _fingerprint(field: Field) -> str:
+    value = sorted(field.data) if isinstance(field.data, list) else field.data
+    return tokens.digest(f"{field.name} {'' if value in (None, []) else value}")[:10]

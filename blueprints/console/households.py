@@ -76,4 +76,5 @@ def remove(account_id: str) -> Page:
 
     title = f"Remove {member.label} from the household"
     intro = "They keep their own points. Open reservations still complete as they were made."
+    intro += households.consequence_of_leaving(member)
     return dialog(title, form, act, _back(member), button="Remove", intro=intro, danger=True)

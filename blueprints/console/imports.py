@@ -79,6 +79,7 @@ def upload() -> Page:
         url_for(".index"),
         template="imports/upload.html",
         button="Upload and preview",
+        once=True,
         max_bytes=bounds.MAX_FILE_BYTES,
     )
 

@@ -1,6 +1,6 @@
 """Enrolling a member, and changing their profile, cards, status and preference."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 
 from flask import g, url_for
 
@@ -9,6 +9,7 @@ from blueprints.console.access import actor
 from blueprints.console.fields import (
     Choice,
     Confirmation,
+    EditForm,
     Form,
     Hidden,
     Paragraph,
@@ -22,13 +23,14 @@ from blueprints.console.fields import (
 from blueprints.console.members import page_of
 from blueprints.console.pages import GET_AND_POST, Page, dialog, done
 from models.members import NO_TIER, AccountStatus, CardStatus, PreferenceStatus
-from services.members import activity, cards, closing, lookup, preferences, profiles
+from services.members import activity, cards, closing, households, lookup, preferences, profiles
 from services.members.profiles import Profile
+from services.refusals import Reason, Refusal
 
 blueprint = access.screen("member_actions", "/members")
 
 
-class ProfileForm(Form):
+class ProfileForm(EditForm):
     first_name = Text("First name")
     last_name = Text("Last name")
     email = Text("Email")
@@ -36,9 +38,6 @@ class ProfileForm(Form):
     external_id = Text("External id", "The member's id in another system.")
     tier = Choice("Tier", required=True, default=NO_TIER)
     email_book = Paragraph("Email address book", "A line for each, such as bank=pay@example.com.")
-
-    def profile(self) -> Profile:
-        return Profile(**{each.name: self[each.name].data for each in fields(Profile)})
 
 
 class EnrolForm(ProfileForm):
@@ -94,10 +93,14 @@ def enrol() -> Page:
     form.tier.options = g.program.tiers
 
     def act() -> Page:
-        member = profiles.enrol(form.profile(), actor(), form.card.data)
+        entered = form.entered()
+        if not any(value for name, value in entered.items() if name != "tier"):
+            raise Refusal(Reason.MISSING, "Enter a name, a contact or a card number.")
+        card = entered.pop("card")
+        member = profiles.enrol(Profile(**entered), actor(), card)
         return done(f"Enrolled, with card {member.loyalty_id}.", page_of(member))
 
-    return dialog("Enrol a member", form, act, url_for("search.find"), button="Enrol")
+    return dialog("Enrol a member", form, act, url_for("search.find"), button="Enrol", once=True)
 
 
 @blueprint.route("/<account_id>/edit", methods=GET_AND_POST)
@@ -108,7 +111,7 @@ def edit(account_id: str) -> Page:
     form.tier.options = g.program.tiers | {member.tier: g.program.tier_name(member.tier)}
 
     def act() -> str:
-        profiles.edit(member.id, form.profile(), actor())
+        profiles.edit(member.id, form.edited(), actor())
         return "The profile is saved."
 
     return dialog("Edit profile", form, act, page_of(member))
@@ -209,7 +212,7 @@ def add_note(account_id: str) -> Page:
         activity.add_note(member.id, form.note.data, actor())
         return "The note is added."
 
-    return dialog("Add a note", form, act, page_of(member), button="Add note")
+    return dialog("Add a note", form, act, page_of(member), button="Add note", once=True)
 
 
 @blueprint.route("/<account_id>/close", methods=GET_AND_POST)
@@ -225,6 +228,7 @@ def close(account_id: str) -> Page:
         f"{member.label} has {g.program.formats.points(member.balance)}. "
         "Closing releases their open holds and takes them out of their household."
     )
+    intro += households.consequence_of_leaving(member)
     title = "Close account"
     return dialog(title, form, act, page_of(member), button=title, intro=intro, danger=True)
 
@@ -233,6 +237,7 @@ def close(account_id: str) -> Page:
 @access.manage
 def erase(account_id: str) -> Page:
     member, form = lookup.get(account_id), EraseForm()
+    closing.require_closed(member)
     warning = (
         "The name, contact details, notes and reasons go, from the audit log and stored events "
         "too. Card numbers and the ledger stay."

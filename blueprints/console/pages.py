@@ -3,6 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import chain
 from typing import Any
 
@@ -11,7 +12,7 @@ from flask.typing import ResponseReturnValue
 
 from blueprints.console.access import go_to, is_htmx
 from blueprints.console.fields import Form
-from services import spreadsheets
+from services import spreadsheets, throttle, tokens
 from services.refusals import Refusal
 
 Page = ResponseReturnValue
@@ -44,16 +45,20 @@ def dialog(
     button: str = "Save",
     intro: str = "",
     danger: bool = False,
+    once: bool = False,
     **context: Any,
 ) -> Page:
     """A form: in a dialog over the page with htmx, and a page of its own without.
 
     `act` runs on a valid POST. It returns a sentence for the page `back`, or a response of its
-    own, or None to show the form again. A refusal shows beside its field.
+    own, or None to show the form again. A refusal shows beside its field. `once` is for an act
+    that a double click or a refresh must not repeat.
     """
     if form.validate_on_submit():
         try:
-            if (outcome := act()) is not None:
+            with throttle.only_once(request.form.get("once", "")) if once else nullcontext():
+                outcome = act()
+            if outcome is not None:
                 return done(outcome, back) if isinstance(outcome, str) else outcome
         except Refusal as refusal:
             form.blame(refusal)
@@ -65,6 +70,7 @@ def dialog(
         button=button,
         intro=intro,
         danger=danger,
+        once=tokens.new_secret() if once else None,
         **context,
     )
     return page, 422 if form.errors else 200

@@ -4,7 +4,7 @@ from flask import g, render_template, url_for
 
 from blueprints.console import access
 from blueprints.console.access import actor
-from blueprints.console.fields import Checkboxes, Form, Switch, Text, as_is
+from blueprints.console.fields import Checkboxes, EditForm, Form, Switch, Text, as_is
 from blueprints.console.pages import GET_AND_POST, Page, dialog, show_once
 from models.partners import Partner
 from services.partners import credentials
@@ -12,7 +12,7 @@ from services.partners import credentials
 blueprint = access.screen("partners", "/partners")
 
 
-class PartnerForm(Form):
+class PartnerForm(EditForm):
     name = Text("Name", required=True)
     issuers = Checkboxes("May reward as")
     redeemers = Checkboxes("May redeem as")
@@ -24,9 +24,6 @@ class PartnerForm(Form):
         self.redeemers.options = as_is(g.program.redeemers)
         if partner:
             del self.name
-
-    def grants(self) -> tuple[list[str], list[str], bool]:
-        return self.issuers.data or [], self.redeemers.data or [], self.all_history.data
 
 
 def _show_secret(partner: Partner, secret: str) -> Page:
@@ -47,7 +44,7 @@ def add() -> Page:
     form = PartnerForm()
 
     def act() -> Page:
-        return _show_secret(*credentials.add(form.name.data, *form.grants(), actor()))
+        return _show_secret(*credentials.add(**form.entered(), actor=actor()))
 
     return dialog("Add a partner", form, act, url_for(".index"), button="Add")
 
@@ -58,7 +55,7 @@ def edit(partner_id: int) -> Page:
     form = PartnerForm(partner := credentials.get(partner_id))
 
     def act() -> str:
-        credentials.change(partner_id, *form.grants(), actor())
+        credentials.change(partner_id, form.edited(), actor())
         return f"{partner.name} is saved."
 
     return dialog(f"Edit {partner.name}", form, act, url_for(".index"))
@@ -76,7 +73,9 @@ def rotate(partner_id: int) -> Page:
     if partner.revoked_at:
         intro = "This partner was revoked. A new secret lets it back in."
     title = f"New secret for {partner.name}"
-    return dialog(title, Form(), act, url_for(".index"), button="Rotate", intro=intro, danger=True)
+    return dialog(
+        title, Form(), act, url_for(".index"), button="Rotate", intro=intro, danger=True, once=True
+    )
 
 
 @blueprint.route("/<int:partner_id>/revoke", methods=GET_AND_POST)

@@ -40,17 +40,17 @@ def edit(name: str) -> Page:
     if "business_units" in form:
         form["business_units"].options = as_is(g.program.merchant_ids)
     identity = part.place.identified_by
+    is_new = identity and key is None
     if identity and key is not None:  # history knows it by this name, so that stays
         del form[identity]
 
     def act() -> str | None:
         if isinstance(form, ExpiryForm) and not _confirmed_expiry(form):
             return None
-        values = {field.name: field.data for field in form if field.kind != "confirmation"}
+        values = form.entered() if is_new else form.edited()
         _apply(form, lambda document: part.place.write(document, owner, key, values))
         return "The program is saved."
 
-    is_new = identity and key is None
     title = f"{'Add' if is_new else 'Edit'} {part.noun} {key or ''}".strip()
     return dialog(
         title, form, act, url_for(".show", tab=part.tab), button="Add" if is_new else "Save"
@@ -107,7 +107,7 @@ def _confirmed_expiry(form: ExpiryForm) -> bool:
         return True
     due, write = expiry.preview(g.program, months), g.program.formats
     warning = (
-        f"After {months} months, {write.points(due.points)} would expire now, from "
+        f"With this setting, {write.points(due.points)} would expire now, from "
         f"{write.number(due.members)} {'member' if due.members == 1 else 'members'}. "
         "Expired points cannot be brought back."
     )

@@ -6,7 +6,7 @@ from blueprints.console.fields import (
     Checkboxes,
     Choice,
     Confirmation,
-    Form,
+    EditForm,
     Radios,
     Switch,
     Text,
@@ -24,19 +24,19 @@ LOGICS = {
 }
 
 
-class IdentityForm(Form):
+class IdentityForm(EditForm):
     name = Text("Name", required=True)
     time_zone = Text("Time zone", "Where a day ends, such as America/Toronto.", required=True)
     locale = Text("Locale", "For numbers and dates, such as en-CA.", required=True)
 
 
-class FeaturesForm(Form):
+class FeaturesForm(EditForm):
     adhoc_reward = Switch("Rewards")
     adhoc_redemption = Switch("Redemptions")
     redemption_preference = Switch("Redemption preferences")
 
 
-class LimitsForm(Form):
+class LimitsForm(EditForm):
     max_reward = Whole("Largest reward", "In points, of either sign.", required=True)
     reservation_allowance = Whole("Reservation allowance", "Points in a member's open holds.")
     reservation_hold = Text("A hold lasts", _DURATION, required=True)
@@ -45,45 +45,49 @@ class LimitsForm(Form):
     void_within = Text("Voids are allowed for", required=True)
 
 
-class ExpiryForm(Form):
+class ExpiryForm(EditForm):
     after_months = Whole("Months until points expire", "0 means never.", required=True)
     confirm = Confirmation("Expire them, starting within the hour")
 
 
-class HouseholdsForm(Form):
+class HouseholdsForm(EditForm):
     logic = Radios("Points are taken", required=True, options=LOGICS)
     max_members = Whole("Most members", required=True)
 
 
-class ApprovalsForm(Form):
+class ApprovalsForm(EditForm):
     rule_changes = Switch("A second manager approves each rule change")
 
 
-class StaffLimitForm(Form):
+class StaffLimitForm(EditForm):
     per_reward = Whole("Points at a time", "Past this, a reward or void waits for approval.")
     per_day = Whole("Points a day", "Points added and points taken both count.")
 
 
-class BusinessUnitForm(Form):
+class BusinessUnitForm(EditForm):
     name = Text("Name", "What partners send as businessUnit.", required=True)
-    merchant_id = Whole("Merchant id", "Rules belong to this number.", required=True)
+    merchant_id = Whole(
+        "Merchant id",
+        "Any number that no other unit has, such as 1. The rule API knows the unit by it.",
+        required=True,
+    )
 
 
-class TierForm(Form):
+class TierForm(EditForm):
     key = Text("Tier", "Its name in files and the API, such as TIER1.", required=True)
     value = Text("Nickname", required=True)
 
 
-class ThresholdForm(Form):
+class ThresholdForm(EditForm):
     key = Text("Label", "Such as GOLD.", required=True)
     value = Whole("Points", required=True)
 
 
-class IssuerForm(Form):
+class IssuerForm(EditForm):
     id = Text("Issuer id", "What partners send as issuerId.", required=True)
 
 
-class RewardCodeForm(Form):
+class RewardCodeForm(EditForm):
     id = Text("Code", "What partners send as rewardId.", required=True)
     message = Text("Message", "Returned with each reward.")
     max_points = Whole("Most points")
@@ -91,20 +95,20 @@ class RewardCodeForm(Form):
     business_units = Checkboxes("Only at", "Tick none to offer it everywhere.")
 
 
-class RedeemerForm(Form):
+class RedeemerForm(EditForm):
     id = Text("Redeemer id", "What partners send as redeemerId.", required=True)
     business_units = Checkboxes("Redeems at")
     hold = Text("Its holds last", f"{_DURATION} Empty uses the program's.")
 
 
-class RedemptionForm(Form):
+class RedemptionForm(EditForm):
     id = Text("Redemption id", "What partners send as redemptionId.", required=True)
     category = Choice(
         "Category", "Decides which rule applies.", required=True, options=CATEGORY_NAMES
     )
 
 
-class CatalogueItemForm(Form):
+class CatalogueItemForm(EditForm):
     id = Text("Item id", required=True)
     name = Text("Name", required=True)
     points = Whole("Points", required=True)
@@ -113,7 +117,7 @@ class CatalogueItemForm(Form):
 @dataclass(frozen=True)
 class Part:
     noun: str
-    form: type[Form]
+    form: type[EditForm]
     place: Place
     tab: str = "general"
     permission: Permission = Permission.MANAGE

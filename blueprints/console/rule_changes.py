@@ -48,6 +48,16 @@ def set_status(rule_id: int, change: str) -> Page:
     )
 
 
+@blueprint.post("/unlock")
+@access.manage
+def unlock(rule_id: int) -> Page:
+    def act() -> str:
+        locks.release(rule_id, actor())
+        return "The lock is released."
+
+    return attempt(act, _back(rule_id))
+
+
 @blueprint.route("/take-over", methods=GET_AND_POST)
 @access.manage
 def take_over(rule_id: int) -> Page:

@@ -4,7 +4,7 @@ from flask import render_template, url_for
 
 from blueprints.console import access
 from blueprints.console.access import actor
-from blueprints.console.fields import Form, Password, Radios, Switch, Text
+from blueprints.console.fields import EditForm, Form, Password, Radios, Switch, Text
 from blueprints.console.pages import GET_AND_POST, Page, dialog
 from models.staff import Role
 from services.staff import passwords, second_factor, users
@@ -26,7 +26,7 @@ class AddForm(Form):
     password = Password("Password", _PASSWORD_HINT, required=True)
 
 
-class EditForm(Form):
+class AccessForm(EditForm):
     role = Radios("Role", required=True, options=_ROLES)
     enabled = Switch("May sign in")
     totp_required = Switch("Must use a second factor", "They set it up at their next sign-in.")
@@ -59,10 +59,12 @@ def add() -> Page:
 @access.administer
 def edit(user_id: int) -> Page:
     user = users.get(user_id)
-    form = EditForm(role=user.role, enabled=not user.disabled_at, totp_required=user.totp_required)
+    form = AccessForm(
+        role=user.role, enabled=not user.disabled_at, totp_required=user.totp_required
+    )
 
     def act() -> str:
-        users.change(user_id, actor(), **form.data)
+        users.change(user_id, actor(), **form.edited())
         return f"{user.username} is saved."
 
     intro = "Any change signs them out at once."

@@ -14,7 +14,7 @@ from blueprints import assets
 from blueprints.console.access import is_htmx
 from models.base import Document
 from models.ledger import EntryType
-from services import clock
+from services import bounds, clock
 from services.actors import Permission
 from services.formats import Formats, in_words
 from services.members.contact import show_phone
@@ -67,6 +67,8 @@ def _totals(amounts: Mapping[str, int]) -> str:
 def _plain(value: object) -> str:
     if value is None or isinstance(value, bool):
         return {None: "—", True: "yes", False: "no"}[value]
+    if isinstance(value, int) and abs(value) <= bounds.MAX_POINTS:
+        return str(g.program.formats.number(value))
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 

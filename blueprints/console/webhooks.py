@@ -40,7 +40,7 @@ def add() -> Page:
         intro = "The receiver checks each delivery with this, using any Standard Webhooks library."
         return show_once("The webhook is added", intro, {"Signing secret": webhook.secret}, back)
 
-    return dialog("Add a webhook", form, act, back, button="Add")
+    return dialog("Add a webhook", form, act, back, button="Add", once=True)
 
 
 @blueprint.get("/<int:webhook_id>")

@@ -50,7 +50,9 @@ def read_number(body: Document, name: str) -> int | None:
         return None
     number = whole_number(body[name])
     if number is None or abs(number) > bounds.MAX_ID:
-        raise invalid(name, f"This must be a whole number of at most {bounds.MAX_ID:,}.")
+        raise invalid(
+            name, "This must be a whole number." if number is None else "This is too large."
+        )
     return number
 
 
@@ -75,6 +77,8 @@ def read_draft(program: Program, body: Document) -> Draft:
     values |= {field: _text(body, name, "name") for field, name in _NAMED.items()}
     values["currency"] = _text(body, "amountIssued", "currency", "currencyCode")
     values["amount"] = _amount(_dig(body, "amountIssued", "amount"))
+    if values["amount"] is None:
+        problems["amount"] = 'The amount must be a plain decimal, such as 1.50 or "1.50".'
     values["description"] = _text(body, "description")
     if body.get("description") not in (None, values["description"]):
         problems["description"] = "This must be a string."

@@ -16,7 +16,6 @@ from services.refusals import Refusal, invalid
 
 DateOrder = Literal["dmy", "mdy"]
 
-_SCIENTIFIC = re.compile(r"[+-]?\d([.,]\d+E[+-]?|E[+-])\d+", re.IGNORECASE)
 _WHOLE_NUMBERS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
@@ -41,12 +40,8 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 
 def identifier(text: str, column: str) -> str:
-    if _SCIENTIFIC.fullmatch(text):
-        raise invalid(
-            column,
-            f"A spreadsheet turned the {column} into {text}, and lost its digits. "
-            "Format the column as text and enter it again.",
-        )
+    if bounds.SCIENTIFIC.fullmatch(text):
+        raise bounds.mangled(text, column)
     return bounds.required_text(text, column)
 
 
@@ -60,6 +55,8 @@ def points(text: str, column: str) -> int:
             if value > bounds.MAX_POINTS:
                 raise invalid(column, f"{text} is over the limit of {bounds.MAX_POINTS:,} points.")
             return -value if negative else value
+    if bounds.SCIENTIFIC.fullmatch(digits):
+        raise invalid(column, f"{text} may have been rounded. Write the {column} as plain digits.")
     if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", digits):
         why = f"{text} could be a decimal or thousands. Write the {column} as plain digits."
         raise invalid(column, why)
@@ -97,7 +94,7 @@ def instant(text: str, order: DateOrder | None, write: Formats) -> int:
     except (ValueError, OverflowError):
         raise _not_a_date(text, order) from None
     if moment.year < 1970 or moment.year > 9000:
-        raise _not_a_date(text, order)
+        raise invalid("date", f"{text} is outside the years 1970 to 9000.")
     return calendar.to_instant(moment if moment.tzinfo else moment.replace(tzinfo=write.zone))
 
 

@@ -1,6 +1,5 @@
 """Member lists: reading their rows, and judging them against each other and the database."""
 
-import re
 import uuid
 from collections.abc import Callable
 from dataclasses import fields
@@ -12,11 +11,11 @@ from services.actors import Actor
 from services.imports import cells
 from services.imports.member_batch import Columns, MemberBatch
 from services.imports.staging import Options, Overlay, Result, Row, Staging, rows_by_column
-from services.imports.tables import Table
-from services.members import profiles
+from services.imports.tables import Table, heading_key
+from services.members import cards, profiles
 from services.members.profiles import Profile
 from services.program.current import Program
-from services.refusals import Refusal, invalid
+from services.refusals import Reason, Refusal, invalid
 
 COLUMNS = [
     "loyalty_id",
@@ -54,14 +53,8 @@ def _opening_balance(text: str, column: str) -> int:
     return points
 
 
-def _card(text: str, column: str) -> str:
-    if re.fullmatch(r"\d+[.,]0+", text):
-        raise invalid(column, f"A spreadsheet turned the loyalty_id into the number {text}.")
-    return cells.identifier(text, column)
-
-
 _READERS: dict[str, Callable[[str, str], Any]] = {
-    "loyalty_id": _card,
+    "loyalty_id": cards.clean_number,
     "external_id": cells.identifier,
     "phone": cells.identifier,
     "household": bounds.required_text,
@@ -78,6 +71,8 @@ _READERS: dict[str, Callable[[str, str], Any]] = {
 class MemberList:
     def __init__(self, table: Table, staging: Staging, options: Options, program: Program) -> None:
         self._staging, self._options = staging, options
+        if {"issuerid", "rewardid"} <= set(map(heading_key, table.headings)):
+            raise Refusal(Reason.INVALID, "This is a list of rewards. Import it as rewards.")
         for row in rows_by_column(table, _HEADINGS, COLUMNS[:1]):
             try:
                 if not row.problem:
@@ -245,7 +240,8 @@ def _claims(
 def _household_problem(program: Program, name: str, members: list[Columns]) -> str | None:
     primaries = sum(member["household_role"] == HouseholdRole.PRIMARY for member in members)
     if primaries != 1:
-        return f"The household {name} needs exactly one primary, and would have {primaries}."
+        hint = "" if primaries else " If the file has its primary, mend that row first."
+        return f"The household {name} needs exactly one primary, and would have {primaries}.{hint}"
     if len(members) > (most := program.settings.households.max_members):
         return f"The household {name} would have {len(members)} members; the most is {most}."
     return None

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sqlalchemy import select
 
-from models.ledger import Entry
+from models.ledger import Entry, EntryType
 from models.members import Card
 from services import calendar, tokens
 from services.actors import Actor
@@ -23,6 +23,9 @@ from services.refusals import Reason, Refusal, invalid
 
 COLUMNS = ["loyalty_id", "business_unit", "issuer_id", "reward_id", "points", "reference", "date"]
 CHANNEL = "IMPORT"
+# These two come with an export of transactions, which must not be credited a second time.
+_HEADINGS = {name: name for name in [*COLUMNS, "transaction_id", "type"]}
+_NOT_REWARDS = set(EntryType) - {EntryType.REWARD}
 
 _OWNERS = Statement(
     lambda sql: select(Card.loyalty_id, Card.member_id).where(among(sql, Card.loyalty_id, "cards"))
@@ -35,6 +38,9 @@ _REFERENCED = Statement(
 _KNOWN_KEYS = Statement(
     lambda sql: select(Entry.import_key).where(among(sql, Entry.import_key, "keys"))
 )
+_KNOWN_TRANSACTIONS = Statement(
+    lambda sql: select(Entry.transaction_id).where(among(sql, Entry.transaction_id, "ids"))
+)
 
 
 class RewardList:
@@ -42,7 +48,9 @@ class RewardList:
         self._staging, self._options = staging, options
         evidence: dict[frozenset[DateOrder], Row] = {}
         read_order = lru_cache(maxsize=4096)(lambda text: frozenset(cells.orders_allowing(text)))
-        for row in rows_by_column(table, {name: name for name in COLUMNS}, COLUMNS[:5]):
+        for row in rows_by_column(table, _HEADINGS, COLUMNS[:5]):
+            if (kind := row.values.get("type")) in _NOT_REWARDS:
+                row.problem = f"This row is of type {kind}, and only rewards can be imported."
             evidence.setdefault(read_order(row.values.get("date", "")), row)
             staging.add(row, row.line)
         order = options.date_order or _settle_date_order(evidence)
@@ -90,6 +98,7 @@ class RewardList:
         members = (accounts.lock_all if write else accounts.read_all)(set(owners.values()))
         journal = Journal(program, actor)
         known_keys = {key for [key] in _KNOWN_KEYS.rows(keys=all_of("import_key"))}
+        exported = {key for [key] in _KNOWN_TRANSACTIONS.rows(ids=all_of("transaction_id"))}
         stored = defaultdict(list)
         for *earlier, member_id, reference in _REFERENCED.rows(references=all_of("reference")):
             stored[f"reference {member_id} {reference}"].append(earlier)
@@ -107,9 +116,10 @@ class RewardList:
                 key = f"reference {account.id} {values.get('reference')}"
                 earlier = (overlay.get(key) or stored[key]) if "reference" in values else []
                 reward = _reward(row)
-                if reward.import_key in known_keys or rewards.first_answer(
-                    program, reward, earlier
-                ):
+                is_known = (
+                    reward.import_key in known_keys or values.get("transaction_id") in exported
+                )
+                if is_known or rewards.first_answer(program, reward, earlier):
                     row.result = Result.UNCHANGED
                     continue
                 _credit(journal, account, reward)

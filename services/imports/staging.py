@@ -127,5 +127,5 @@ def rows_by_column(table: Table, columns: dict[str, str], required: list[str]) -
             row.problem = "The row has a NUL byte."
             row.cells, row.values = [cell.replace("\0", "") for cell in cells], {}
         elif blank := [name for name in required if name not in row.values]:
-            row.problem = f"The {blank[0]} is empty."
+            row.problem = f"The {blank[0]} cell is empty."
         yield row

@@ -28,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -98,6 +99,8 @@ def _detect_encoding(path: Path, start: bytes, warnings: list[str]) -> str:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):
             return encoding
+    if start.startswith(b"%PDF") or len(_CONTROL_BYTE.findall(start)) > max(len(start) // 50, 4):
+        raise _no("This file is not a table. Save the list as CSV or .xlsx.")
     good = bad = 0
     with path.open(encoding="utf-8", errors="surrogateescape") as file:
         while text := file.read(2**20):
@@ -124,10 +127,11 @@ def _text_lines(path: Path, encoding: str) -> Iterator[str]:
                     raise UnicodeError
                 yield line.removeprefix("\ufeff")
     except UnicodeError:
-        why = f"Line {number or 1} is not {encoding} text. Save the file as UTF-8, or as .xlsx."
+        name = "Windows-1252" if encoding == "cp1252" else encoding
+        why = f"Line {number or 1} is not {name} text. Save the file as UTF-8, or as .xlsx."
         raise invalid("encoding", why) from None
     except LookupError:
-        raise invalid("encoding", f"{encoding} is not a text encoding.") from None
+        raise _no(f"{encoding} is not a text encoding.") from None
 
 
 def _detect_delimiter(top: list[str], known: set[str]) -> str:

@@ -1,5 +1,6 @@
 """A member's cards. A replaced card keeps its status, and still finds the member."""
 
+import re
 import secrets
 
 from models.audit import Action
@@ -12,11 +13,23 @@ from services.formats import in_words
 from services.members import activity, lookup, search
 from services.refusals import Reason, Refusal, invalid
 
+_TOTALS = re.compile(r"(grand|sub)?[ -]?(totals?|totaux|sum|summe|count)(\s.*|:)?", re.IGNORECASE)
+
 
 def unused_number() -> str:
     """Eleven digits: short enough that a spreadsheet leaves it alone."""
     while db.session.get(Card, number := str(60_000_000_000 + secrets.randbelow(10**10))):
         pass
+    return number
+
+
+def clean_number(text: str | None, field: str) -> str | None:
+    """Refuses what is likelier a spreadsheet's accident than a card."""
+    number = bounds.optional_text(text, field)
+    if number and (bounds.SCIENTIFIC.fullmatch(number) or re.fullmatch(r"\d+[.,]0+", number)):
+        raise bounds.mangled(number, field)
+    if number and (_TOTALS.fullmatch(number) or not any(map(str.isalnum, number))):
+        raise invalid(field, f"{number} is not a card number. Leave out totals and footers.")
     return number
 
 
@@ -59,7 +72,7 @@ def replace(
     if member.loyalty_id != old_card:
         why = f"Card {old_card} has already been replaced, by {member.loyalty_id}."
         raise Refusal(Reason.INVALID, why)
-    new_card = bounds.optional_text(new_card, "new_card") or unused_number()
+    new_card = clean_number(new_card, "new_card") or unused_number()
     if db.session.get(Card, new_card):
         raise Refusal(Reason.ALREADY_EXISTS, f"Card {new_card} is already in use.", "new_card")
     set_status(member_id, old_card, old_status, actor, reason)

@@ -52,8 +52,7 @@ def close(member_id: int, actor: Actor, reason: str, *, write_off: bool) -> None
 def erase(member_id: int, actor: Actor) -> None:
     """The card numbers and account id stay, as the ledger's keys. It takes no free-text reason."""
     member = lookup.lock_for_editing(member_id)
-    if member.status != AccountStatus.CLOSED:
-        raise Refusal(Reason.INVALID, "Close the account before erasing it.")
+    require_closed(member)
     _forget_rejected_rows(member)
     member.first_name = member.last_name = member.phone = member.external_id = None
     member.email = member.email_key = None
@@ -73,6 +72,11 @@ def erase(member_id: int, actor: Actor) -> None:
     for stored in (Delivery, MemberSession):
         db.session.execute(delete(stored).filter_by(member_id=member_id))
     activity.record_change(member_id, actor, Action.MEMBER_ERASED, "Personal data erased")
+
+
+def require_closed(member: Member) -> None:
+    if member.status != AccountStatus.CLOSED:
+        raise Refusal(Reason.INVALID, "Close the account before erasing it.")
 
 
 def _forget_rejected_rows(member: Member) -> None:

@@ -77,6 +77,21 @@ def set_privileges(member_id: int, role: str, can_redeem: bool, actor: Actor) ->
         _place(member, household_id, HouseholdRole.SECONDARY, can_redeem, actor, title)
 
 
+def consequence_of_leaving(member: Member) -> str:
+    """What `remove` would do to the others, as a sentence with a space in front; or nothing."""
+    others = (
+        [each for each in member.household.members if each is not member]
+        if member.household
+        else []
+    )
+    if len(others) == 1:
+        return " The household is dissolved."
+    if others and member.household_role == HouseholdRole.PRIMARY:
+        heir = min(others, key=lambda each: each.id)
+        return f" {heir.label} becomes the primary, and can redeem the whole pool."
+    return ""
+
+
 def _lock(member_id: int, *also: int) -> tuple[Member, list[Member]]:
     """Every change locks the whole household, so two changes cannot pass each other."""
     db.session.flush()

@@ -1,6 +1,7 @@
 """Enrolling members, and changing who they are and how their account stands."""
 
 import uuid
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -65,7 +66,7 @@ def taken(field: str, value: str) -> Refusal:
 def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
     """A ghost's card registers that ghost, who keeps the points."""
     columns = clean(current_program(), profile)
-    card = bounds.optional_text(card, "card")
+    card = cards.clean_number(card, "card")
     holder = lookup.by_card(card) if card else None
     member = lookup.lock(holder.id) if holder else None
     if (
@@ -96,9 +97,10 @@ def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
 
 
 @transactional
-def edit(member_id: int, profile: Profile, actor: Actor) -> None:
+def edit(member_id: int, changes: Mapping[str, str | None], actor: Actor) -> None:
+    """`changes` has some of a profile's fields. The others stay as they now are."""
     member = lookup.lock_for_editing(member_id)
-    columns = clean(current_program(), profile, member.tier)
+    columns = clean(current_program(), replace(Profile.of(member), **changes), member.tier)
     _refuse_if_taken(columns, member)
     before = _audited(member)
     _assign(member, columns)

@@ -86,7 +86,8 @@ def find(text: str, limit: int) -> Results:
             return exact
     member_ids = _matching_members(text, limit + 1)
     members = db.session.scalars(select(Member).where(Member.id.in_(member_ids[:limit]))).all()
-    referenced = db.session.scalars(select(Entry).filter_by(reference=text).limit(limit))
+    spellings = Entry.reference.in_({text, text.upper(), text.lower()})
+    referenced = db.session.scalars(select(Entry).where(spellings).limit(limit))
     return Results(
         sorted(members, key=lambda member: member_ids.index(member.id)),
         [],

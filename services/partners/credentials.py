@@ -54,16 +54,11 @@ def add(
 
 
 @transactional
-def change(
-    partner_id: int,
-    issuers: Iterable[str],
-    redeemers: Iterable[str],
-    all_history: bool,
-    actor: Actor,
-) -> None:
+def change(partner_id: int, grants: Document, actor: Actor) -> None:
+    """`grants` has any of `issuers`, `redeemers` and `all_history`."""
     partner = get(partner_id, lock=True)
     before = _grants(partner)
-    _grant(partner, issuers, redeemers, all_history)
+    _grant(partner, **before | grants)
     subject = f"Partner {partner.name}"
     audit.record(actor, Action.PARTNER_CHANGED, subject, before=before, after=_grants(partner))
 
@@ -116,13 +111,17 @@ def _grant(
     partner: Partner, issuers: Iterable[str], redeemers: Iterable[str], all_history: bool
 ) -> None:
     settings = current_program().settings
+    held = [
+        *(partner.issuers or ()),
+        *(partner.redeemers or ()),
+    ]  # these may since have been retired
     partner.issuers, partner.redeemers = sorted(set(issuers)), sorted(set(redeemers))
     partner.all_history = all_history
     for field, wanted, known in (
         ("issuers", partner.issuers, [each.id for each in settings.issuers]),
         ("redeemers", partner.redeemers, [each.id for each in settings.redeemers]),
     ):
-        if unknown := [each for each in wanted if each not in known]:
+        if unknown := [each for each in wanted if each not in known + held]:
             has = ", ".join(known) or "none"
             raise invalid(field, f"{unknown[0]} is not among the program's {field}: {has}.")
 

@@ -24,9 +24,9 @@ class Place:
     def write(
         self, document: Document, owner: str | None, key: str | None, values: Document
     ) -> None:
-        """With no `key`, adds an entry. A value of None takes the setting back to its default."""
+        """With no `key`, adds an entry. An empty value takes the setting back to its default."""
         entry = self.read(document, owner, key) | values
-        entry = {name: value for name, value in entry.items() if value is not None}
+        entry = {name: value for name, value in entry.items() if value is not None and value != []}
         if (identity := self.identified_by) is None:
             self._holder(document, owner)[self.name] = entry
             return

@@ -118,7 +118,9 @@ def test_a_lapsed_login_leads_to_sign_in_and_keeps_the_typing(desk, visit):
 
 
 def test_a_server_or_network_error_shows_a_message(desk, visit):
-    page = visit(desk, "cy", desk.page_of("1002"), expects=[503, "ERR_INTERNET_DISCONNECTED"])
+    page = visit(
+        desk, "cy", desk.page_of("1002"), expects=[503, "ERR_INTERNET_DISCONNECTED", "htmx:"]
+    )
     follow(page, "Add note")
     page.get_by_role("textbox", name="Note").fill("Kept")
 

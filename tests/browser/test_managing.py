@@ -128,9 +128,7 @@ def test_a_list_goes_from_upload_to_its_rejects_file(desk, visit, tmp_path):
         page.get_by_label("File").set_input_files(listed)
         press(page, "Upload and preview")
         sees(page, "03/04/2026 on line 2 is ambiguous")
-        follow(page, "Choose the date order")
-        page.get_by_label("Dates like").select_option("dmy")
-        press(page, "Check again")
+        press(page, "Day first: 03/04 is 3 April")
         sees(page, "Apr 3, 2026")
         assert desk.balances("1004") == [0]
 

@@ -23,6 +23,7 @@ def furnish(desk):
     rep = desk.console("cleo")
     rep.send(f"{page}/reward", points="3000").submit("Send for approval")
     rep.send(f"{page}/note", note="<script>alert(1)</script>")
+    desk.console("max").send(f"{desk.page_of('3002')}/close", reason="Asked")
     rows = b"loyalty_id,first_name,opening_balance\n7001,Al,5\n7002,Bo,lots\n"
     desk.console("max").send("/imports/new", file=(io.BytesIO(rows), "<i>list.csv"))
     with desk.context():
@@ -33,6 +34,7 @@ def furnish(desk):
     )  # so that nothing is ever sent
     return {
         "account_id": till.account_id,
+        "closed_account_id": desk.member("3002").account_id,
         "transaction_id": spent,
         "token": token["reservationToken"],
         "rule_id": 1,
@@ -52,4 +54,5 @@ def console_routes(app, values):
     for rule in app.url_map.iter_rules():
         if access := getattr(app.view_functions[rule.endpoint], "access", None):
             path = re.sub(r"<any\('?([\w-]+).*?>", r"\1", rule.rule)
+            path = path.replace("<account_id>/erase", "<closed_account_id>/erase")
             yield rule, access, re.sub(r"<(?:int:)?(\w+)>", lambda m: str(values[m[1]]), path)

@@ -35,7 +35,7 @@ def test_search_finds_tokens_transactions_and_references(desk):
     for text, path in (
         (token, f"/reservations/{token}"),
         (rewarded, f"/transactions/{rewarded}"),
-        ("R 77", f"/transactions/{rewarded}"),
+        ("r 77", f"/transactions/{rewarded}"),
         ("1003", desk.page_of("1003")),
     ):
         assert console.get("/members", query_string={"q": text, "go": 1}).path == path
@@ -125,6 +125,34 @@ def test_each_action_takes_effect_and_is_audited(desk):
         assert desk.audited(action) == ["cy", "cy"]
 
 
+def test_a_stale_form_saves_only_what_was_edited_in_it(desk):
+    admin = desk.console("ada")
+    for path, first, second in (
+        (f"{desk.page_of('001001')}/edit", {"phone": "+14165550177"}, {"first_name": "Rae"}),
+        ("/program/edit/limits", {"void_within": "45d"}, {"max_reward": "7"}),
+        (f"/staff/{desk.actor('cy').user_id}", {"totp_required": "y"}, {"role": "auditor"}),
+        ("/partners/2", {"redeemers": "STORES"}, {"all_history": "y"}),
+    ):
+        stale = admin.get(path)
+        admin.send(path, **first)
+        stale.submit(**second)
+        assert (first | second).items() <= admin.get(path).values().items()
+
+
+def test_a_form_that_creates_something_does_so_once(desk):
+    admin = desk.console("ada")
+    assert "Enter a name" in admin.send("/members/new").text
+    for path, typed, action in (
+        ("/members/new", {"first_name": "Twice"}, "member.enrolled"),
+        (f"{desk.page_of('1002')}/note", {"note": "Twice"}, "member.note_added"),
+        ("/partners/1/rotate", {}, "partner.secret_rotated"),
+    ):
+        form = admin.get(path)
+        form.submit(**typed)
+        assert "already sent" in form.submit(**typed).text
+        assert desk.audited(action) == ["ada"]
+
+
 def test_a_replacement_sent_twice_replaces_one_card(desk):
     form = desk.console("cy").get(f"{desk.page_of('1003')}/replace-card")
     form.submit(reason="Stolen")
@@ -176,6 +204,10 @@ def test_reservations_are_filtered_and_released(desk):
 def test_closing_releases_every_hold_that_it_drew_on(desk):
     till = desk.till("2001")
     till.reserve(3000)
+    assert (
+        "Leo Rossi becomes the primary"
+        in desk.console("mia").get(f"{desk.page_of('2001')}/close").text
+    )
     desk.console("mia").send(f"{desk.page_of('2002')}/close", reason="Asked", write_off=True)
 
     assert till.points() == (3000, 3000)
@@ -192,7 +224,7 @@ def test_erasing_leaves_no_personal_data_and_the_ledger_whole(desk):
     console.send(f"{page}/edit", phone="+14165550177")
     console.send(f"{page}/note", note="Renée lives at 1 Elm St")
     console.send(f"{page}/reward", points="5", note="For Renée").submit("Add")
-    assert "Close the account" in console.send(f"{page}/erase", confirm=True).text
+    assert "Close the account" in console.get(f"{page}/erase").text
     console.send(f"{page}/close", reason="Renée asked")
     assert "confirm" in console.send(f"{page}/erase").errors
 

@@ -19,6 +19,9 @@ def stored(desk, field, rule_id=1):
 
 def test_editing_takes_the_lock_and_saving_or_cancelling_releases_it(desk):
     console = desk.console("mia")
+    open_editor(console)
+    console.get("/rules/1").submit("Release the lock")
+    assert stored(desk, "lockedByUserId") is None
     for button, minimum in (("Cancel", 500), ("Save", 1000)):
         editor = open_editor(console)
         assert stored(desk, "lockedByUserId") == desk.actor("mia").user_id

@@ -101,6 +101,15 @@ def test_a_workbooks_dates_and_line_numbers(desk, load):
     assert earned_on(desk) == ["2026-03-04"]
 
 
+def test_zeros_that_a_cells_format_shows_are_kept(desk, load):
+    row = ["GROCERY", "SHOP", "PURCHASE", 5, date(2026, 3, 4)]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(REWARDS.strip().split(","), [1001, *row])))
+    book.active["A2"].number_format = "000000"
+    book.save(file := io.BytesIO())
+    load(desk, "rewards", file.getvalue())
+    assert (desk.balances("001001"), earned_on(desk)) == ([12005], ["2026-03-04"])
+
+
 def test_the_order_of_a_date_is_settled_by_its_column_or_by_asking(desk, load):
     refused = load(desk, "rewards", rewards((1, "03/04/2026")), rejects=True)
     assert "03/04/2026 on line 2 is ambiguous" in refused.said and "--date-order" in refused.said
@@ -120,9 +129,10 @@ def test_the_order_of_a_date_is_settled_by_its_column_or_by_asking(desk, load):
         ("8,Al,,-5,", "cannot be negative"),
         ("8,Al,,1000000001,", "limit of 1,000,000,000"),
         ("6.04123E+15,Al,,,", "A spreadsheet turned the loyalty_id into 6.04123E+15"),
+        ("Total,,,1520,", "Leave out totals"),
         ("8,Al,asleep,,", "asleep is not a status"),
         ("8,Al,,,maybe", "must be yes or no"),
-        (",Al,,,", "loyalty_id is empty"),
+        (",Al,,,", "loyalty_id cell is empty"),
         ("8,Al,,1,500,no", "more cells than there are headings"),
         ("8,A\0l,,,", "NUL byte"),
         (f"8,{'a' * 256},,,", "limit is 255"),

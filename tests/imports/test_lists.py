@@ -19,7 +19,8 @@ def rewards(*rows):
 
 
 def test_a_known_member_is_updated_but_not_revived_or_paid_again(desk, load):
-    listed = "loyalty_id,first_name,last_name,card_status,opening_balance,colour\n3003,Louis,,active,9,red\n"
+    listed = "loyalty_id,first_name,last_name,card_status,opening_balance,colour\n"
+    listed += "3003,Louis,,active,9,red\n"
     loaded = load(desk, "members", listed)
     assert loaded.counts == (0, 1, 0, 0) and "ignored: colour" in loaded.said
     assert (desk.member("3003").name, desk.balances("3003")) == ("Louis Diaz", [5000])
@@ -88,6 +89,15 @@ def test_a_corrected_file_credits_only_its_corrected_rows(desk, load):
     assert again.counts == (1, 0, 2, 0) and "--batch" in again.said
     assert load(desk, "rewards", rewards(*same), "--batch", "April").counts == (2, 0, 0, 0)
     assert desk.balances("1004") == [27]
+
+
+def test_the_wrong_kind_of_file_credits_nothing(desk, load):
+    desk.till("1004").reward(5)
+    exported = desk.run("export", "transactions").stdout
+
+    loaded = load(desk, "rewards", exported, rejects=True)
+    assert loaded.counts == (0, 0, 1, 10) and "of type OPENING_BALANCE" in loaded.said
+    assert "list of rewards" in load(desk, "members", exported, rejects=True).said
 
 
 def test_a_killed_import_ends_as_an_uninterrupted_one(desk, tmp_path):

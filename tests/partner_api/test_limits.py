@@ -22,7 +22,7 @@ BAD_BODIES = [
     (reward_with(nested(21)), "20 levels"),
     (reward_with(b'"channel": "\xff"'), "UTF-8"),
     (reward_with(rb'"channel": "a\u0000b"'), "channel has a NUL"),
-    (reward_with(rb'"channel": "\ud800"'), "not valid JSON"),
+    (reward_with(rb'"channel": "\ud800"'), "lone surrogate"),
     (reward_with(rb'"channel": "\udc00 x"'), "not valid JSON"),
     (reward_with(b'"channel": "' + b"x" * 256 + b'"'), "channel is over the limit of 255"),
     (reward_with(b'"channel": 5'), "channel must be a string"),

@@ -5,7 +5,8 @@ import sys
 
 from tests.harness.server import process_environment
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,"
+CHECKS += "response_schema_conformance"
 
 
 def test_every_answer_fits_the_schema(desk, tmp_path):

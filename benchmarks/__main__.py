@@ -1,0 +1,193 @@
+"""Measures Pointdesk over real HTTP, on both engines, and prints a Markdown table. Needs wrk."""
+
+import argparse
+import shutil
+import statistics
+import sys
+import threading
+from collections import defaultdict
+
+from benchmarks import batches, instances, load, population
+from tests.harness.server import pointdesk
+
+PARTS = ("tills", "scale", "batches", "tuning")
+TILLS = {
+    "reward": "Reward",
+    "spend": "Reserve and redeem",
+    "household": "The same, household of five",
+}
+PAGES = {"search": "Member search", "member": "Member page", "reservations": "Reservation list"}
+DRAFT = {
+    **{"merchant_id": 1, "category": "DEFAULT", "tier": "NONE", "status": "ACTIVE"},
+    **{"points": 1, "amount": "0.01", "currency": "USD", "minimum": 500, "max_per_day": 2000},
+}
+
+
+def say(text):
+    print(text, file=sys.stderr, flush=True)
+
+
+def populated(site, name, members, chosen):
+    say(f"Making {members:,} members…")
+    desk = site.desk(name)
+    desk.configure(limits={"reservation_allowance": 10**9})
+    population.populate(desk, members, chosen.long_history)
+    return desk
+
+
+def tills(target, chosen, results):
+    results |= load.alternate(
+        {n: (target, n) for n in ("floor", *TILLS)}, chosen.rounds, chosen.seconds
+    )
+    yield "Floor", f"{results['floor'].rate:,.0f}/s"
+    for name, label in TILLS.items():
+        yield (
+            f"{label}: share of the floor",
+            f"{results[name].over(results['floor']):.2f} ({results[name].rate:,.0f}/s)",
+        )
+    for name, label in TILLS.items():
+        median, p99 = (results[name].milliseconds(each) for each in (50, 99))
+        yield f"{label}: p99 over median", f"{p99 / median:.1f} ({p99:.0f} and {median:.1f} ms)"
+
+
+def scale(small, large, chosen, results):
+    labels = {name: TILLS[name] for name in ("reward", "spend")} | PAGES
+    cases = {
+        f"{size} {n}": (target, n)
+        for n in labels
+        for size, target in (("small", small), ("large", large))
+    }
+    long_or_short = [n for n in labels if n in ("reward", "spend", "member")]
+    cases |= {
+        f"{kind} {n}": (large, f"{kind} {n}") for n in long_or_short for kind in ("short", "long")
+    }
+    results |= load.alternate(cases, chosen.rounds, chosen.seconds)
+    for name, label in labels.items():
+        slower = results[f"small {name}"].over(results[f"large {name}"])
+        yield (
+            f"{label}: times as slow when large",
+            f"{slower:.2f} ({results[f'large {name}'].rate:,.0f}/s)",
+        )
+    for name in long_or_short:
+        slower = results[f"short {name}"].over(results[f"long {name}"])
+        yield f"{labels[name]}: times as slow with a long history", f"{slower:.2f}"
+    yield from slow_panels(large, chosen)
+    yield "Largest worker", f"{max(small.worker_megabytes(), large.worker_megabytes()):.0f} MB"
+
+
+def slow_panels(large, chosen):
+    def typical(path):
+        return statistics.median(large.fetch(path) for _ in range(9))
+
+    member_page = typical(f"/members/{population.account_id(7)}")
+    yield "Dashboard page: times the member page", f"{typical('/') / member_page:.1f}"
+    for label, request in (
+        ("Dashboard figures", ["/dashboard/figures"]),
+        ("Impact preview", ["/rules/preview?rule=1", DRAFT]),
+    ):
+        yield f"{label}, loading by itself", f"{large.fetch(*request):.1f} s"
+        alone, stop = large.load("reward", chosen.seconds), threading.Event()
+
+        def keep_asking(request=request, stop=stop):
+            while not stop.is_set():
+                large.fetch(*request)
+
+        (asker := threading.Thread(target=keep_asking)).start()
+        beside = large.load("reward", chosen.seconds * 2)
+        stop.set()
+        asker.join()
+        assert not beside.failures
+        yield (
+            f"Rewards meanwhile, with the {label.lower()}",
+            f"{beside.rate / alone.rate:.2f} of their rate; p99 {beside.milliseconds(99):.0f} ms",
+        )
+
+
+def batch_jobs(site, chosen, results):
+    small, large = (batches.run(site, rows) for rows in (chosen.rows // 10, chosen.rows))
+    if "reward" in results:
+        rate = chosen.rows / large["import rewards"].seconds
+        yield (
+            "Import: times the API's rewards",
+            f"{rate / results['reward'].rate:.1f} ({rate:,.0f} rows/s)",
+        )
+    for name, cost in large.items():
+        times, memory = (
+            cost.seconds / small[name].seconds,
+            f"{small[name].megabytes:.0f} → {cost.megabytes:.0f} MB",
+        )
+        yield f"`{name}` at ten times the size", f"{times:.1f} ({cost.seconds:.1f} s; {memory})"
+
+
+def tuning(desk, chosen):
+    shapes, measured = [(1, 4), (2, 1), (2, 2), (2, 4), (2, 8), (4, 2)], defaultdict(load.Result)
+    for _ in range(chosen.rounds):
+        for workers, threads in shapes:
+            with load.Target(
+                desk, chosen.small, "--workers", workers, "--threads", threads
+            ) as target:
+                target.load("reward", 1)
+                target.load("reward", chosen.seconds, measured[workers, threads])
+    for (workers, threads), result in measured.items():
+        yield (
+            f"Rewards with {workers} workers × {threads} threads",
+            f"{result.rate:,.0f}/s; p99 {result.milliseconds(99):.0f} ms",
+        )
+
+
+def measure(engine, chosen):
+    results = {}
+    with instances.site(engine) as site:
+        desks = [populated(site, "small", chosen.small, chosen)]
+        with load.Target(desks[0], chosen.small) as small:
+            if "tills" in chosen.parts:
+                yield from tills(small, chosen, results)
+        if "tuning" in chosen.parts:
+            yield from tuning(desks[0], chosen)
+        if "scale" in chosen.parts:  # a fresh small one, as the load above has made the first grow
+            desks += [
+                populated(site, name, size, chosen)
+                for name, size in (("fresh", chosen.small), ("large", chosen.large))
+            ]
+            with (
+                load.Target(desks[1], chosen.small) as small,
+                load.Target(desks[2], chosen.large) as large,
+            ):
+                yield from scale(small, large, chosen, results)
+        for desk in desks:
+            pointdesk(desk.environ, "verify")
+            desk.disconnect()
+        yield (
+            "Failed requests; `verify` afterwards",
+            f"{sum(r.failures for r in results.values())}; passed",
+        )
+        if "batches" in chosen.parts:
+            yield from batch_jobs(site, chosen, results)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--engine", choices=("sqlite", "postgresql"), action="append")
+    parser.add_argument("--parts", choices=PARTS, nargs="+", default=PARTS)
+    for name, default, meaning in (
+        ("rounds", 5, "of each load"),
+        ("seconds", 2, "in a round"),
+        ("small", 10_000, "members, a multiple of 100"),
+        ("large", 1_000_000, "members, likewise"),
+        ("long-history", 100_000, "entries of one member"),
+        ("rows", 1_000_000, "in the larger import"),
+    ):
+        parser.add_argument(f"--{name}", type=int, default=default, help=meaning)
+    chosen, table = parser.parse_args(), defaultdict(list)
+    if not shutil.which("wrk"):
+        sys.exit("The benchmarks need wrk on the PATH.")
+    engines = chosen.engine or ["sqlite", "postgresql"]
+    for engine in engines:
+        for label, figure in measure(engine, chosen):
+            say(f"{engine}: {label}: {figure}")
+            table[label].append(figure)
+    for row in (["", *engines], ["---"] * (len(engines) + 1), *([k, *v] for k, v in table.items())):
+        print(f"| {' | '.join(row)} |")
+
+
+main()

@@ -1,0 +1,38 @@
+"""Throwaway instances with durable commits, on either engine."""
+
+import tempfile
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from tests.harness.desk import Desk
+from tests.harness.postgres import Postgres
+
+
+class Site:
+    def __init__(self, folder, postgres):
+        self.folder, self.postgres = folder, postgres
+
+    def desk(self, name):
+        """With the tests' program, staff and partners, and no members."""
+        environ = {
+            "POINTDESK_INSTANCE": str(self.folder / name),
+            "POINTDESK_WEBHOOK_ALLOW_PRIVATE": "1",
+            "POINTDESK_IDLE_MINUTES": "600",
+        }
+        if self.postgres:
+            environ["POINTDESK_DATABASE_URL"] = self.postgres.create(name)
+        return Desk(environ).set_up(members=False)
+
+
+@contextmanager
+def site(engine):
+    settings = {
+        "shared_buffers": "'2GB'",
+        "max_wal_size": "'8GB'",
+        "maintenance_work_mem": "'512MB'",
+    }
+    with (
+        tempfile.TemporaryDirectory(prefix="pointdesk-") as folder,
+        Postgres(**settings) if engine == "postgresql" else nullcontext() as postgres,
+    ):
+        yield Site(Path(folder), postgres)
