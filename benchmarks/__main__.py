@@ -121,7 +121,7 @@ def batch_jobs(site, chosen, results):
 
 def tuning(desk, chosen):
     shapes, measured = [(1, 4), (2, 1), (2, 2), (2, 4), (2, 8), (4, 2)], defaultdict(load.Result)
-    for _ in range(chosen.rounds):
+    for _ in range(min(chosen.rounds, 3)):
         for workers, threads in shapes:
             with load.Target(
                 desk, chosen.small, "--workers", workers, "--threads", threads

@@ -4,6 +4,7 @@ import tempfile
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from services import logs
 from tests.harness.desk import Desk
 from tests.harness.postgres import Postgres
 
@@ -21,7 +22,9 @@ class Site:
         }
         if self.postgres:
             environ["POINTDESK_DATABASE_URL"] = self.postgres.create(name)
-        return Desk(environ).set_up(members=False)
+        desk = Desk(environ).set_up(members=False)
+        logs.configure("WARNING")  # quiets this process only: servers log every request
+        return desk
 
 
 @contextmanager

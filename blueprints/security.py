@@ -1,6 +1,7 @@
 """Headers, cookies and checks that apply to every request."""
 
-from flask import Flask, Response, request
+from flask import Flask, Request, Response, request
+from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 
 from services.config import Config
 from services.refusals import Reason, Refusal
@@ -20,6 +21,13 @@ _FOR_PAGES = [
 _LARGEST_FORM = 2**20
 
 
+class _Cookies(SecureCookieSessionInterface):
+    def open_session(self, app: Flask, request: Request) -> SecureCookieSession | None:
+        if "HTTP_COOKIE" not in request.environ:  # spares a till's call the signing key's set-up
+            return self.session_class()
+        return super().open_session(app, request)
+
+
 def register(app: Flask, node: Config) -> None:
     app.config.update(
         SESSION_COOKIE_NAME="__Host-pointdesk" if node.behind_tls else "pointdesk",
@@ -28,6 +36,7 @@ def register(app: Flask, node: Config) -> None:
         MAX_CONTENT_LENGTH=_LARGEST_FORM,
         MAX_FORM_MEMORY_SIZE=_LARGEST_FORM,
     )
+    app.session_interface = _Cookies()
     app.before_request(_refuse_nul_in_address)
 
     @app.after_request

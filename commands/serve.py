@@ -114,6 +114,8 @@ def _share_metrics(node: Config) -> None:
 
 
 def _start_worker(create_app: Callable[[], Flask]) -> Wsgi:
+    # A till's call takes the GIL a dozen times, and must not wait 5 ms for a report each time.
+    sys.setswitchinterval(0.0005)
     app = create_app()
     background = Background(settings_of(app), app.app_context)
     background.start()

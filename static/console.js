@@ -104,7 +104,7 @@ on("htmx:beforeRequest", ({ detail: { elt } }) => {
 
 // On a narrow screen a table's rows become cards, so each cell needs its heading.
 htmx.onLoad(() => {
-  for (const table of document.querySelectorAll("table:has(th:nth-child(4))")) {
+  for (const table of document.querySelectorAll("table:has(th:nth-child(4), .wide)")) {
     const headings = [...table.tHead.rows[0].cells].map((cell) => (cell.querySelector(".visually-hidden") ? "" : cell.textContent.trim()));
     table.classList.add("stacks");
     for (const cell of table.querySelectorAll("td")) {

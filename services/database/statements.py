@@ -6,6 +6,7 @@ type processing, so JSON goes in as text and SQLite's booleans come out as 0 and
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from sqlalchemy import (
@@ -30,6 +31,9 @@ from models.base import WHOLE, Base, db
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
+
+# The connection of the write under way. Asking the session for it costs as much as a small query.
+writing_on: ContextVar[Connection | None] = ContextVar("writing_on", default=None)
 
 
 class Statement:
@@ -62,13 +66,13 @@ class Statement:
         if len(batch) == 1:
             self.run(**batch[0])
         elif batch:
-            connection = db.session.connection()
+            connection = _connection()
             sql, constants = self._sql(connection.dialect)
             filled = [{**constants, **values} for values in batch] if constants else batch
             _on_cursor(connection, sql, lambda cursor: cursor.executemany(sql, filled))
 
     def _run(self, values: dict[str, Any], read: Callable[[Any], T]) -> T:
-        connection = db.session.connection()
+        connection = _connection()
         sql, constants = self._sql(connection.dialect)
         if connection.dialect.name == "sqlite":
             values = {k: json.dumps(v) if type(v) is list else v for k, v in values.items()}
@@ -88,7 +92,11 @@ class Statement:
 
 
 def run_sql(sql: str) -> None:
-    _on_cursor(db.session.connection(), sql, lambda cursor: cursor.execute(sql))
+    _on_cursor(_connection(), sql, lambda cursor: cursor.execute(sql))
+
+
+def _connection() -> Connection:
+    return writing_on.get() or db.session.connection()
 
 
 def _on_cursor(connection: Connection, sql: str, work: Callable[[Any], T]) -> T:

@@ -11,7 +11,7 @@ from sqlalchemy.exc import DBAPIError
 
 from models.base import db
 from services.database.faults import lost_a_race
-from services.database.statements import run_sql
+from services.database.statements import run_sql, writing_on
 from services.database.write_queue import queue_for
 
 P = ParamSpec("P")
@@ -28,7 +28,7 @@ def transactional(use_case: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(use_case)
     def run(*args: P.args, **kwargs: P.kwargs) -> T:
-        if db.session.info.get("writing"):
+        if writing_on.get():
             return use_case(*args, **kwargs)
         attempt = 1
         while True:
@@ -48,10 +48,11 @@ def transactional(use_case: Callable[P, T]) -> Callable[P, T]:
 def _writing() -> Iterator[None]:
     session = db.session()
     session.expire_all()  # what was read before the transaction may have changed
-    engine = session.connection().engine
+    connection = session.connection()
+    engine = connection.engine
     on_sqlite = engine.dialect.name == "sqlite"
     with queue_for(str(engine.url.database)) if on_sqlite else nullcontext():
-        session.info["writing"] = True
+        writing_on.set(connection)
         try:
             run_sql("BEGIN IMMEDIATE" if on_sqlite else "BEGIN")
             yield
@@ -60,7 +61,7 @@ def _writing() -> Iterator[None]:
             session.rollback()
             raise
         finally:
-            session.info["writing"] = False
+            writing_on.set(None)
 
 
 @contextmanager

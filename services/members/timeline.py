@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import Select, or_, select, tuple_
+from sqlalchemy import Select, bindparam, or_, select, tuple_
 from sqlalchemy.orm import joinedload
 
 from models.base import db
@@ -11,7 +11,7 @@ from models.ledger import Entry, Hold
 from models.members import Activity, ActivityKind, Member
 from models.staff import Adjustment
 from services import clock
-from services.database.statements import total
+from services.database.statements import Statement, among, total
 from services.members.activity import REFUSALS_KEPT_FOR
 
 PAGE = 20
@@ -26,6 +26,20 @@ FILTERS = {
 }
 # Of things that happened in one millisecond, a later source is shown as the newer.
 _HOLDS, _ENTRIES, _ACTIVITIES = range(3)
+
+_LATER_POINTS = select(total(Entry.points)).where(
+    Entry.member_id == bindparam("member"),
+    tuple_(Entry.occurred_at, Entry.id) > tuple_(bindparam("at"), bindparam("entry")),
+)
+_BALANCE_AFTER = Statement(
+    select(Member.balance - _LATER_POINTS.scalar_subquery()).where(Member.id == bindparam("member"))
+)
+_VOIDED = Statement(lambda sql: select(Entry.voids_id).where(among(sql, Entry.voids_id, "ids")))
+_NOTES = Statement(
+    lambda sql: select(Adjustment.transaction_id, Adjustment.note).where(
+        among(sql, Adjustment.transaction_id, "ids")
+    )
+)
 
 
 class Position(NamedTuple):
@@ -81,20 +95,9 @@ def _annotate(member: Member, lines: list[Line]) -> None:
     if not lines:
         return
     newest = lines[0].position
-    since = (
-        select(total(Entry.points))
-        .where(Entry.member_id == member.id)
-        .where(tuple_(Entry.occurred_at, Entry.id) > (newest.at, newest.id))
-        .scalar_subquery()
-    )
-    balance = db.session.scalars(select(Member.balance - since).where(Member.id == member.id)).one()
-    entries = [line.record for line in lines]
-    voids = select(Entry.voids_id).where(Entry.voids_id.in_([each.id for each in entries]))
-    voided = set(db.session.scalars(voids))
-    manual = select(Adjustment.transaction_id, Adjustment.note).where(
-        Adjustment.transaction_id.in_([each.transaction_id for each in entries])
-    )
-    notes = {row.transaction_id: row.note for row in db.session.execute(manual)}
+    [balance] = _BALANCE_AFTER.one(member=member.id, at=newest.at, entry=newest.id)
+    voided = {key for [key] in _VOIDED.rows(ids=[line.record.id for line in lines])}
+    notes = _NOTES.mapping(ids=[line.record.transaction_id for line in lines])
     for line in lines:
         line.balance, line.voided = balance, line.record.id in voided
         line.note = notes.get(line.record.transaction_id)

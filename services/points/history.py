@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import and_, or_, select, tuple_
+from sqlalchemy import and_, bindparam, or_, select, tuple_
 from sqlalchemy.orm import joinedload, selectinload
 
 from models.base import db
@@ -12,6 +12,21 @@ from services import clock
 from services.database.paging import Page, newest_first
 from services.database.statements import constant
 from services.refusals import Reason, Refusal, invalid
+
+_GAVE_TO = select(Hold.reservation_id).where(
+    Hold.member_id == bindparam("member"), Hold.held_until > bindparam("now")
+)
+_MADE = select(Reservation.id).where(
+    Reservation.member_id == bindparam("member"),
+    Reservation.state == constant(ReservationState.OPEN),
+    Reservation.expires_at > bindparam("now"),
+)
+_OPEN = (
+    select(Reservation)
+    .where(Reservation.id.in_(_GAVE_TO.union(_MADE.correlate(None))))
+    .options(selectinload(Reservation.holds))
+    .order_by(Reservation.id.desc())
+)
 
 
 def entries_of(
@@ -74,16 +89,7 @@ def get_reservation(token: str) -> Reservation:
 
 def open_reservations(member_id: int) -> Sequence[Reservation]:
     """Those that the member made or gave points to."""
-    now = clock.now()
-    gave_to = select(Hold.reservation_id).where(Hold.member_id == member_id, Hold.held_until > now)
-    made = select(Reservation.id).where(
-        Reservation.member_id == member_id,
-        Reservation.state == constant(ReservationState.OPEN),
-        Reservation.expires_at > now,
-    )
-    query = select(Reservation).where(Reservation.id.in_(gave_to.union(made.correlate(None))))
-    query = query.options(selectinload(Reservation.holds)).order_by(Reservation.id.desc())
-    return db.session.scalars(query).all()
+    return db.session.scalars(_OPEN, {"member": member_id, "now": clock.now()}).all()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,116 @@
+"""The speed of the hot routes and list pages, guarded without a stopwatch."""
+
+import re
+import sqlite3
+from contextlib import contextmanager
+from pathlib import Path
+
+import psycopg
+import pytest
+from sqlalchemy import event
+
+from models.base import db
+
+# No request may read all of one of these, or write a row that every member shares.
+GROWING = "members|cards|search_terms|entries|holds|activities|deliveries|member_sessions"
+SHARED = "program|partners|access_tokens|rules|rule_versions|webhooks|counters"
+
+
+@contextmanager
+def statements(desk):
+    """As the driver sees them. On PostgreSQL, each is one round trip."""
+    seen = []
+
+    class Counting(psycopg.Cursor):
+        def execute(self, query, *values, **options):
+            seen.append(query)
+            return super().execute(query, *values, **options)
+
+        def executemany(self, query, *values, **options):
+            seen.append(query)
+            return super().executemany(query, *values, **options)
+
+    def watch(connection, *_):
+        if desk.on_sqlite:
+            connection.set_trace_callback(seen.append)
+        else:
+            connection.cursor_factory = Counting
+
+    with desk.context():
+        engine = db.engine
+    event.listen(engine, "checkout", watch)
+    try:
+        yield seen
+    finally:
+        event.remove(engine, "checkout", watch)
+
+
+def cost(desk, call):
+    with statements(desk) as seen:
+        assert call().status == 200
+    return list(seen)
+
+
+def till_calls(desk, card):
+    till = desk.till(card)
+    token = till.reserve(500)["reservationToken"]
+    return {
+        "reward": lambda: till.reward(5, externalReferenceId="R-1"),
+        "reserve": lambda: till.reserve(500),
+        "redeem": lambda: till.redeem(token, externalReferenceId="R-2"),
+        "balance": lambda: till.call("GET", "~/balance"),
+    }
+
+
+def page_calls(desk):
+    console = desk.console("ada")
+    paths = [
+        desk.page_of("2001"),
+        "/search/suggestions?q=rossi",
+        "/reservations",
+        "/audit",
+        "/approvals",
+        "/rules",
+    ]
+    return {path: lambda path=path: console.get(path) for path in paths}
+
+
+@pytest.mark.engine("postgresql")
+@pytest.mark.parametrize("card", ["1003", "2001"], ids=["alone", "household"])
+def test_a_tills_call_takes_a_fixed_few_statements_and_shares_no_row(desk, card):
+    costs = {name: cost(desk, call) for name, call in till_calls(desk, card).items()}
+
+    assert {name: len(seen) for name, seen in costs.items()} == {
+        "reward": 6,
+        "reserve": 7,
+        "redeem": 9,
+        "balance": 4,
+    }
+    for statement in (each for seen in costs.values() for each in seen):
+        assert not re.search(rf"(UPDATE|INTO|OF) ({SHARED})\b", statement)
+
+
+@pytest.mark.engine("postgresql")
+def test_a_page_takes_no_more_statements_as_its_list_grows(desk):
+    pages = page_calls(desk)
+
+    def costs_after_work_by(*cards):
+        for card in cards:
+            desk.till(card).reward(3000), desk.till(card).spend(500), desk.till(card).reserve(500)
+            desk.console("cy").send(f"{desk.page_of(card)}/reward", points="2001").submit()
+        return [len(cost(desk, call)) for call in pages.values()]
+
+    few = costs_after_work_by("2001")
+    assert costs_after_work_by("2001", "2002", "1002", "1003", "001001") == few
+    assert all(count <= most for count, most in zip(few, [24, 5, 5, 5, 6, 5], strict=True)), few
+
+
+@pytest.mark.engine("sqlite")
+def test_no_hot_statement_reads_a_whole_table(desk):
+    calls = till_calls(desk, "2001") | page_calls(desk)
+    planner = sqlite3.connect(Path(desk.app.instance_path) / "pointdesk.db")
+    for call in calls.values():
+        for statement in cost(desk, call):
+            steps = [row[-1] for row in planner.execute(f"EXPLAIN QUERY PLAN {statement}")]
+            assert not any(re.match(rf"SCAN ({GROWING})", step) for step in steps), statement
+    planner.close()
