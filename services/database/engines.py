@@ -44,6 +44,7 @@ def _set_up_sqlite(connection: Any, _record: object) -> None:
 
 def _set_up_postgresql(connection: Any, _record: object) -> None:
     connection.execute(f"SET lock_timeout = '{PATIENCE_SECONDS}s'")
+    connection.execute("SET jit = off")  # compiling takes longer than these queries do
     # Locking relies on each statement seeing what was committed before it began.
     connection.execute("SET default_transaction_isolation = 'read committed'")
 

@@ -72,5 +72,7 @@ def snapshot() -> Iterator[None]:
     run_sql("BEGIN" if on_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
     try:
         yield
-    finally:
+    except BaseException:
         db.session.rollback()
+        raise
+    db.session.commit()  # after a rollback, psycopg would have to prepare every statement again

@@ -10,8 +10,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import phonenumbers
-from sqlalchemy import ColumnElement, SQLColumnExpression, and_, bindparam, delete, exists, select
-from sqlalchemy.orm import aliased
+from sqlalchemy import (
+    ColumnElement,
+    SQLColumnExpression,
+    Text,
+    and_,
+    bindparam,
+    delete,
+    func,
+    select,
+)
 
 from models.base import db
 from models.ledger import Entry, Reservation
@@ -26,7 +34,7 @@ _NOT_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
 _GUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _LONGEST_TERM = 80
 _MOST_WORDS = 6
-_MOST_CANDIDATES = 5000
+_MOST_CANDIDATES = 50_000
 
 _INSERT = Statement(insert_row(SearchTerm))
 _CLEAR = Statement(delete(SearchTerm).where(SearchTerm.member_id == bindparam("member_id")))
@@ -111,13 +119,12 @@ def _matching_members(text: str, limit: int) -> list[int]:
         found = starting_with(prefix.lstrip("0") or "0")  # a phone number with a dialling prefix
     words = sorted(_words(text), key=len, reverse=True)
     if not found and len(words) > 1:  # the start of each word, as in "sil an" for Ana Silva
-        candidates = by_term.where(_starts(SearchTerm.term, words[0]))
-        pool, other = candidates.limit(_MOST_CANDIDATES).subquery(), aliased(SearchTerm)
-        has_the_rest = (
-            exists().where(other.member_id == pool.c.member_id, _starts(other.term, word))
-            for word in words[1:]
-        )
-        found = list(db.session.scalars(select(pool).where(*has_the_rest).limit(3 * limit)))
+        # A name's terms each hold all of its words, so one range of the index is enough.
+        candidates = by_term.add_columns(SearchTerm.term).where(_starts(SearchTerm.term, words[0]))
+        pool = candidates.limit(_MOST_CANDIDATES).subquery()
+        rest = func.substr(pool.c.term, len(words[0]) + 1, type_=Text)
+        query = select(pool.c.member_id).where(*(rest.contains(word) for word in words[1:]))
+        found = list(db.session.scalars(query.limit(limit)))
     return list(dict.fromkeys(found))[:limit]
 
 
