@@ -118,6 +118,8 @@ def _matching_members(text: str, limit: int) -> list[int]:
     if not found and prefix.isdigit() and prefix.startswith("0") and len(prefix) > 7:
         found = starting_with(prefix.lstrip("0") or "0")  # a phone number with a dialling prefix
     words = sorted(_words(text), key=len, reverse=True)
+    if not found and len(words) == 2:  # a whole name after the start of the other
+        found = starting_with("".join(_words(text)[::-1]))
     if not found and len(words) > 1:  # the start of each word, as in "sil an" for Ana Silva
         # A name's terms each hold all of its words, so one range of the index is enough.
         candidates = by_term.add_columns(SearchTerm.term).where(_starts(SearchTerm.term, words[0]))

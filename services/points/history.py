@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import and_, bindparam, or_, select, tuple_
+from sqlalchemy import and_, bindparam, literal, or_, select, tuple_
 from sqlalchemy.orm import joinedload, selectinload
 
 from models.base import db
@@ -64,11 +64,11 @@ def reservations(
         query = query.where(stored_open, Reservation.expires_at > clock.now())
     elif state == ReservationState.EXPIRED:
         lapsed = and_(stored_open, Reservation.expires_at <= clock.now())
-        query = query.where(or_(Reservation.state == state, lapsed))
+        query = query.where(or_(Reservation.state == constant(ReservationState.EXPIRED), lapsed))
     elif state:
-        query = query.where(Reservation.state == state)
-    if partner_id is not None:
-        query = query.where(Reservation.partner_id == partner_id)
+        query = query.where(Reservation.state == constant(ReservationState(state)))
+    if partner_id is not None:  # written out, so that a rare value gets a plan of its own
+        query = query.where(Reservation.partner_id == literal(partner_id, literal_execute=True))
     if member_id is not None:
         gave_to = select(Hold.reservation_id).where(Hold.member_id == member_id)
         made = select(Reservation.id).where(Reservation.member_id == member_id).correlate(None)
