@@ -6,6 +6,7 @@ import statistics
 import sys
 import threading
 from collections import defaultdict
+from dataclasses import replace
 
 from benchmarks import batches, instances, load, population
 from tests.harness.server import pointdesk
@@ -61,6 +62,9 @@ def scale(small, large, chosen, results):
     cases |= {
         f"{kind} {n}": (large, f"{kind} {n}") for n in long_or_short for kind in ("short", "long")
     }
+    till = replace(large.desk.till(), session="s2")
+    for _ in range(100):  # enough for the member with the short history to keep spending
+        till.reward(100_000)
     results |= load.alternate(cases, chosen.rounds, chosen.seconds)
     for name, label in labels.items():
         slower = results[f"small {name}"].over(results[f"large {name}"])

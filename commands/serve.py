@@ -24,7 +24,7 @@ from services.refusals import Reason, Refusal
 Wsgi = Callable[[dict[str, Any], Any], Iterable[bytes]]
 
 # Chosen by measurement: see docs/performance.md.
-_THREADS = {"sqlite": 4, "postgresql": 4}
+_THREADS = 4
 _MOST_WORKERS = {"sqlite": 2, "postgresql": 8}
 _SECONDS_TO_FINISH = 30
 _LOGGING = {
@@ -90,7 +90,7 @@ def run_server(
         port,
         interface=Interfaces.WSGI,
         workers=workers or min(cores, _MOST_WORKERS[engine]),
-        blocking_threads=threads or _THREADS[engine],
+        blocking_threads=threads or _THREADS,
         backpressure=1024,  # idle keep-alive connections count against this
         websockets=False,
         respawn_failed_workers=True,

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 from babel import Locale, dates, numbers
@@ -73,7 +73,7 @@ class Formats:
         return dates.format_time(moment, "short", tzinfo=self.zone, locale=self.locale)
 
     def moment(self, instant: int) -> str:
-        return f"{self.day(instant)}, {self.time(instant)}"
+        return _moment(self, instant - instant % clock.MINUTE)
 
     @staticmethod
     def duration(milliseconds: int) -> str:
@@ -102,6 +102,11 @@ class Formats:
             return None
         sign, digits, fraction = match.groups()
         return Decimal(sign + re.sub(r"\D", "", digits) + (f".{fraction}" if fraction else ""))
+
+
+@lru_cache(maxsize=4096)  # Babel is slow, and a list shows the same minutes again and again
+def _moment(write: Formats, minute: int) -> str:
+    return f"{write.day(minute)}, {write.time(minute)}"
 
 
 @cache

@@ -11,6 +11,7 @@ from commands.serve import free_address, port_option, run_server
 from commands.support import note, open_app, settings_of
 from services import backups
 from services.database import schema
+from services.database.transactions import transactional
 from services.refusals import Reason, Refusal
 
 _HOST = "127.0.0.1"
@@ -28,9 +29,7 @@ def demo(port: int) -> None:
     if backups.is_empty():
         schema.migrate()
         note("Making a year of activity…")
-        secrets = history.new_passwords()
-        kept.touch(0o600)
-        kept.write_text(json.dumps(secrets | history.fill(secrets)))
+        _fill(kept)
     elif not kept.exists():
         why = (
             "This instance has data that is not the demo's. Set POINTDESK_INSTANCE to a new folder."
@@ -39,3 +38,11 @@ def demo(port: int) -> None:
     schema.migrate()
     click.echo(_WELCOME.safe_substitute(json.loads(kept.read_text()), url=f"http://{_HOST}:{port}"))
     run_server(app, _HOST, port)
+
+
+@transactional
+def _fill(kept: Path) -> None:
+    """One transaction, so that an interrupted run leaves the instance empty."""
+    passwords = history.new_passwords()
+    kept.touch(0o600)
+    kept.write_text(json.dumps(passwords | history.fill(passwords)))

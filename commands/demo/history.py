@@ -13,7 +13,6 @@ from models.members import AccountStatus, CardStatus, PreferenceStatus
 from models.staff import Role
 from services import calendar, clock, tokens
 from services.actors import OPERATOR, SYSTEM, Actor
-from services.database.transactions import transactional
 from services.members import activity, cards, households, lookup, preferences, profiles
 from services.members.profiles import Profile
 from services.partners import credentials
@@ -59,9 +58,8 @@ def new_passwords() -> dict[str, str]:
     return {name: "-".join(secrets.token_hex(2) for _ in range(4)) for name in _STAFF}
 
 
-@transactional
 def fill(passwords: dict[str, str]) -> dict[str, str]:
-    """One transaction, so an interrupted run leaves the instance empty. Returns what to print."""
+    """Returns the partner credentials and the card to print."""
     now = clock.now()
     with clock.stopped_at(now - (_DAYS + 1) * clock.DAY):
         year = _Year(passwords)

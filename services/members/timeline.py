@@ -14,7 +14,7 @@ from services import clock
 from services.database.statements import Statement, among, total
 from services.members.activity import REFUSALS_KEPT_FOR
 
-PAGE = 20
+PAGE = 15
 FILTERS = {
     "": "Everything",
     "entry": "Points",
@@ -61,34 +61,36 @@ class Line:
 def page(member: Member, kind: str, before: Position | None) -> tuple[list[Line], Position | None]:
     """The lines, and where the next page starts."""
     lines: list[Line] = []
+
+    def read(query: Select[Any], source: int, at: Any, key: Any) -> Any:
+        if before and source == before.source:
+            query = query.where(tuple_(at, key) < (before.at, before.id))
+        elif before:
+            query = query.where(at <= before.at if source < before.source else at < before.at)
+        if len(lines) > PAGE:  # anything older than a full page would only be thrown away
+            query = query.where(at >= sorted(line.position.at for line in lines)[-PAGE - 1])
+        return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
+
     if kind in ("", "entry"):
         query = select(Entry).filter_by(member_id=member.id)
-        for entry in _older(query, _ENTRIES, Entry.occurred_at, Entry.id, before):
+        for entry in read(query, _ENTRIES, Entry.occurred_at, Entry.id):
             lines.append(Line(Position(entry.occurred_at, _ENTRIES, entry.id), "entry", entry))
     if kind in ("", "hold"):
         holds = select(Hold).filter_by(member_id=member.id).options(joinedload(Hold.reservation))
-        for hold in _older(holds, _HOLDS, Hold.created_at, Hold.reservation_id, before):
+        for hold in read(holds, _HOLDS, Hold.created_at, Hold.reservation_id):
             lines.append(Line(Position(hold.created_at, _HOLDS, hold.reservation_id), "hold", hold))
     if kind not in ("entry", "hold"):
         recent = Activity.created_at > clock.now() - REFUSALS_KEPT_FOR
         others = select(Activity).filter_by(member_id=member.id)
         others = others.where(or_(Activity.kind != ActivityKind.REFUSAL, recent))
         others = others.where(Activity.kind == kind) if kind else others
-        for each in _older(others, _ACTIVITIES, Activity.created_at, Activity.id, before):
+        for each in read(others, _ACTIVITIES, Activity.created_at, Activity.id):
             lines.append(Line(Position(each.created_at, _ACTIVITIES, each.id), each.kind, each))
 
     lines.sort(key=lambda line: line.position, reverse=True)
     shown = lines[:PAGE]
     _annotate(member, [line for line in shown if line.kind == "entry"])
     return shown, shown[-1].position if len(lines) > PAGE else None
-
-
-def _older(query: Select[Any], source: int, at: Any, key: Any, before: Position | None) -> Any:
-    if before and source == before.source:
-        query = query.where(tuple_(at, key) < (before.at, before.id))
-    elif before:
-        query = query.where(at <= before.at if source < before.source else at < before.at)
-    return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
 
 
 def _annotate(member: Member, lines: list[Line]) -> None:

@@ -1,4 +1,4 @@
-import html
+from random import Random
 
 import pytest
 
@@ -50,12 +50,27 @@ def test_the_timeline_pages_with_a_running_balance(desk):
     till.spend(500)
 
     first = console.get(f"{desk.page_of('1004')}?show=entry")
-    second = console.get(html.unescape(first.html.css_first("#older").attributes["hx-get"]))
+    second = console.get(first.html.css_first("#older").attributes["hx-get"])
 
     balances = first.texts(".lines .num small") + second.texts(".num small")
     assert balances == [f"Balance {n:,}" for n in (2000, *range(2500, 0, -100))]
     assert "Hold of 500 points Redeemed" in timeline(console.get(desk.page_of("1004")))[1]
     assert desk.audited("member.viewed") == ["cy", "cy"]
+
+
+def test_paging_shows_every_line_once_whatever_the_mix(desk):
+    advance(1000)
+    till, console, random = desk.till("001001"), desk.console("cy"), Random(1)
+    for _ in range(60):
+        advance(random.choice((0, 0, 1)))
+        random.choice(
+            (lambda: till.reward(1), lambda: till.reserve(500), lambda: till.reserve(1))
+        )()
+
+    page, seen = console.get(desk.page_of("001001")), 0
+    while older := page.html.css_first("#older"):
+        seen, page = seen + len(page.html.css(".symbol")), console.get(older.attributes["href"])
+    assert seen + len(page.html.css(".symbol")) == 61
 
 
 def test_a_refusal_shows_in_plain_words_for_thirty_days(desk):
