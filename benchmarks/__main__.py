@@ -11,7 +11,7 @@ from dataclasses import replace
 from benchmarks import batches, instances, load, population
 from tests.harness.server import pointdesk
 
-PARTS = ("tills", "scale", "batches", "tuning")
+PARTS = ("tills", "history", "scale", "batches", "tuning")
 TILLS = {
     "reward": "Reward",
     "spend": "Reserve and redeem",
@@ -58,13 +58,6 @@ def scale(small, large, chosen, results):
         for n in labels
         for size, target in (("small", small), ("large", large))
     }
-    long_or_short = [n for n in labels if n in ("reward", "spend", "member")]
-    cases |= {
-        f"{kind} {n}": (large, f"{kind} {n}") for n in long_or_short for kind in ("short", "long")
-    }
-    till = replace(large.desk.till(), session="s2")
-    for _ in range(100):  # enough for the member with the short history to keep spending
-        till.reward(100_000)
     results |= load.alternate(cases, chosen.rounds, chosen.seconds)
     for name, label in labels.items():
         slower = results[f"small {name}"].over(results[f"large {name}"])
@@ -72,11 +65,20 @@ def scale(small, large, chosen, results):
             f"{label}: times as slow when large",
             f"{slower:.2f} ({results[f'large {name}'].rate:,.0f}/s)",
         )
-    for name in long_or_short:
-        slower = results[f"short {name}"].over(results[f"long {name}"])
-        yield f"{labels[name]}: times as slow with a long history", f"{slower:.2f}"
     yield from slow_panels(large, chosen)
     yield "Largest worker", f"{max(small.worker_megabytes(), large.worker_megabytes()):.0f} MB"
+
+
+def history(target, chosen, results):
+    till = replace(target.desk.till(), session="s2")
+    for _ in range(100):  # enough for the member with the short history to keep spending
+        till.reward(100_000)
+    # The page goes first, as a round of spending leaves open holds that only one side would show.
+    for name in ("member", "reward", "spend"):
+        cases = {case: (target, case) for case in (f"short {name}", f"long {name}")}
+        results |= load.alternate(cases, chosen.rounds, chosen.seconds)
+        slower = results[f"short {name}"].over(results[f"long {name}"])
+        yield f"{(TILLS | PAGES)[name]}: times as slow with a long history", f"{slower:.2f}"
 
 
 def slow_panels(large, chosen):
@@ -144,6 +146,8 @@ def measure(engine, chosen):
     with instances.site(engine) as site:
         desks = [populated(site, "small", chosen.small, chosen)]
         with load.Target(desks[0], chosen.small) as small:
+            if "history" in chosen.parts:
+                yield from history(small, chosen, results)
             if "tills" in chosen.parts:
                 yield from tills(small, chosen, results)
         if "tuning" in chosen.parts:
