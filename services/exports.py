@@ -3,9 +3,8 @@
 import json
 from collections.abc import Iterator
 from datetime import time
-from typing import Any
 
-from sqlalchemy import ScalarSelect, SQLColumnExpression, select
+from sqlalchemy import select
 
 from models.audit import Action, AuditRow
 from models.ledger import Entry
@@ -52,8 +51,8 @@ def transactions() -> Rows:
     program = current_program()
     more = ["transaction_id", "type", "redeemer_id", "redemption_id", "value", "currency"]
     headings = [*reward_lists.COLUMNS, *more, "channel", "actor"]
-    elsewhere: dict[str, Any] = {
-        "loyalty_id": _card_of(Entry.member_id),
+    elsewhere = {
+        "loyalty_id": Member.loyalty_id,
         "date": Entry.occurred_at,
         "value": Entry.value_minor,
     }
@@ -64,7 +63,7 @@ def transactions() -> Rows:
     date, value = headings.index("date"), headings.index("value")
     yield list(headings)
     with snapshot():
-        for batch in in_batches(select(Entry.id, *columns), Entry.id):
+        for batch in in_batches(select(Entry.id, *columns).join(Member), Entry.id):
             for row in batch:
                 cells = list(row[1:])
                 cells[date] = _local_time(program, cells[date])
@@ -76,8 +75,8 @@ def transactions() -> Rows:
 def audit_log(wanted: AuditFilter) -> Rows:
     program = current_program()
     yield ["time", "actor", "action", "loyalty_id", "subject", "reason", "before", "after"]
-    columns = (*AuditRow.__table__.columns, _card_of(AuditRow.member_id).label("loyalty_id"))
-    query = wanted.query().with_only_columns(*columns)
+    columns = (*AuditRow.__table__.columns, Member.loyalty_id)
+    query = wanted.query().with_only_columns(*columns).outerjoin_from(AuditRow, Member)
     with snapshot():
         for batch in in_batches(query, AuditRow.id):
             for row in batch:
@@ -87,11 +86,6 @@ def audit_log(wanted: AuditFilter) -> Rows:
                     *(row.actor, row.action, row.loyalty_id, row.subject, row.reason),
                     *(state or None for state in states),
                 ]
-
-
-def _card_of(member_id: SQLColumnExpression[Any]) -> ScalarSelect[str]:
-    """Not a join, for which PostgreSQL would read every member again for each batch."""
-    return select(Member.loyalty_id).where(Member.id == member_id).scalar_subquery()
 
 
 def _yes_or_no(value: bool) -> str:
