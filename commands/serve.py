@@ -7,21 +7,19 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from multiprocessing.util import Finalize
-from typing import Any
 
 import click
 from flask import Flask
 
+from commands.keep_alive import Wsgi, finishing_bodies
 from commands.support import note, open_app, settings_of
 from models.base import db
 from services.background import Background
 from services.config import Config
 from services.refusals import Reason, Refusal
-
-Wsgi = Callable[[dict[str, Any], Any], Iterable[bytes]]
 
 # Chosen by measurement: see docs/performance.md.
 _THREADS = 4
@@ -121,12 +119,7 @@ def _start_worker(create_app: Callable[[], Flask]) -> Wsgi:
     background.start()
     Finalize(None, background.stop, exitpriority=0)  # a worker never reaches `atexit`
     threading.Thread(target=_end_with_parent, daemon=True).start()
-
-    def application(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
-        environ["wsgi.input_terminated"] = True  # lets Werkzeug read a chunked body
-        return app(environ, start_response)
-
-    return application
+    return finishing_bodies(app)
 
 
 def _end_with_parent() -> None:

@@ -3,8 +3,11 @@
 import gzip
 import json
 import re
+import select
 import signal
 import socket
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import psutil
@@ -45,6 +48,34 @@ def test_sigterm_finishes_the_request_in_flight(desk):
         assert b" 200 " in client.recv(100)
         assert server.process.wait(20) == 0
     assert desk.balances("1004") == [5]
+
+
+def send_in_two_parts(connection, path, body, **headers):
+    """The body follows its headers after a pause, as it can on any network."""
+    connection.request("POST", path, headers={"Content-Length": str(len(body)), **headers})
+    select.select([connection.sock], [], [], 0.3)
+    connection.send(body)
+    answer = connection.getresponse()
+    answer.read()
+    return answer
+
+
+def test_a_connection_outlives_an_answer_that_did_not_need_the_body(desk):
+    till = desk.till("1004")
+    reward, bearer = f"/client/users/{till.session}/adhoc-reward", f"Bearer {till.token}"
+    with desk.serve() as server, closing(HTTPConnection("127.0.0.1", server.port)) as connection:
+        for status, path, body, token in (
+            (401, reward, b"{}", "Bearer lapsed"),
+            (404, "/client/nowhere", b"{}", bearer),
+            (413, reward, b" " * 500_000, bearer),
+            (200, reward, json.dumps(REWARD | {"rewardAmount": 5}).encode(), bearer),
+        ):
+            answer = send_in_two_parts(connection, path, body, Authorization=token)
+            assert (answer.status, answer.will_close) == (status, False)
+
+        connection.request("POST", reward, headers={"Content-Length": str(10**9)})
+        answer = connection.getresponse()
+        assert (answer.status, answer.will_close) == (401, True)
 
 
 def test_workers_end_with_a_killed_parent_and_a_port_is_never_shared(desk):
