@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 
 from flask import Flask
-from flask_migrate import Migrate
 from werkzeug.middleware.proxy_fix import ProxyFix
 
 import blueprints
@@ -24,7 +23,10 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
         SQLALCHEMY_ENGINE_OPTIONS=engines.engine_options(node.database_url),
     )
     db.init_app(app)
-    Migrate(app, db, directory=str(schema.MIGRATIONS))
+    if environ.get("FLASK_RUN_FROM_CLI"):  # for `flask db`; nothing else should wait for Alembic
+        from flask_migrate import Migrate
+
+        Migrate(app, db, directory=str(schema.MIGRATIONS))
     with app.app_context():
         engines.prepare(db.engine)
     blueprints.register(app, node)

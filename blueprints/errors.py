@@ -20,6 +20,7 @@ _STATUSES = {
     Reason.NOT_FOUND: 404,
     Reason.TRANSACTION_NOT_FOUND: 404,
     Reason.THROTTLED: 429,
+    Reason.BUSY: 503,
 }
 _RETRY_AFTER_SECONDS = 2
 
@@ -49,7 +50,7 @@ def word_with(app: Flask, prefix: str, render: Callable[[Failure], Response]) ->
 def _answer(error: Exception) -> Response:
     doors = current_app.extensions["doors"]
     prefix = max((each for each in doors if f"{request.path}/".startswith(each)), key=len)
-    failure = _describe(error)
+    failure = describe(error)
     response: Response = doors[prefix](failure)
     if failure.status == 503:
         response.headers["Retry-After"] = str(_RETRY_AFTER_SECONDS)
@@ -60,7 +61,7 @@ def _answer(error: Exception) -> Response:
     return response
 
 
-def _describe(error: Exception) -> Failure:
+def describe(error: Exception) -> Failure:
     if isinstance(error, Refusal):
         return Failure(_STATUSES.get(error.reason, 400), error.sentence, error)
     if isinstance(error, MethodNotAllowed):

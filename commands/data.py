@@ -37,8 +37,7 @@ def export(what: str, excel: bool) -> None:
     open_app()
     exports.record(what.title(), OPERATOR)
     output = sys.stdout.buffer
-    output.write(spreadsheets.BYTE_ORDER_MARK.encode() if excel else b"")
-    for chunk in spreadsheets.csv_chunks(_EXPORTS[what]()):
+    for chunk in spreadsheets.csv_chunks(_EXPORTS[what](), for_excel=excel):
         output.write(chunk.encode())
     output.flush()
 

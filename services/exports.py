@@ -1,7 +1,7 @@
 """Members, transactions and the audit log as rows, read from one snapshot in flat memory."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Generator
 from datetime import time
 
 from sqlalchemy import select
@@ -18,7 +18,7 @@ from services.imports import member_lists, reward_lists
 from services.members.contact import write_email_book
 from services.program.current import Program, current_program
 
-Rows = Iterator[list[object]]
+Rows = Generator[list[object]]
 
 
 @transactional

@@ -13,6 +13,7 @@ class Reason(Enum):
     FORBIDDEN = auto()
     UNAUTHENTICATED = auto()
     THROTTLED = auto()
+    BUSY = auto()
     FEATURE_OFF = auto()
 
     MEMBER_NOT_FOUND = auto()

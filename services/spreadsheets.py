@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO
 
@@ -11,7 +11,7 @@ import xlsxwriter
 
 from services.refusals import Reason, Refusal
 
-BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads UTF-8 as a local code page
+_BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads UTF-8 as a local code page
 _MOST_WORKBOOK_ROWS = 1_048_576
 # Text that already starts with apostrophes gains one too, so that unescaping is exact.
 _NEEDS_ESCAPE = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
@@ -31,12 +31,18 @@ def unescape(text: str) -> str:
     return keeps_zeros[1] if keeps_zeros else text
 
 
-def csv_chunks(rows: Rows) -> Iterator[str]:
+def csv_chunks(rows: Rows, *, for_excel: bool) -> Iterator[str]:
     remaining = iter(rows)
-    while batch := list(islice(remaining, 500)):
-        text = io.StringIO()
-        csv.writer(text).writerows([escape(cell) for cell in row] for row in batch)
-        yield text.getvalue()
+    try:
+        if for_excel:
+            yield _BYTE_ORDER_MARK
+        while batch := list(islice(remaining, 500)):
+            text = io.StringIO()
+            csv.writer(text).writerows(map(escape, row) for row in batch)
+            yield text.getvalue()
+    finally:
+        if isinstance(remaining, Generator):
+            remaining.close()  # an abandoned download must end its snapshot
 
 
 def write_workbook(rows: Rows, file: IO[bytes]) -> None:

@@ -114,6 +114,20 @@ htmx.onLoad(() => {
   }
 });
 
+// A slow panel sends its progress ahead of itself, as comments such as <!--40%-->.
+on("htmx:beforeSend", ({ detail: { elt, xhr } }) => {
+  if (!elt.matches("[data-slow]")) return;
+  const bar = elt.querySelector("progress") ?? document.querySelector(elt.getAttribute("hx-indicator"));
+  bar.removeAttribute("value");
+  xhr.addEventListener("progress", () => {
+    const latest = /<!--(\d+)%-->$/.exec(xhr.responseText.slice(-12));
+    if (latest) bar.value = latest[1];
+    if (elt.isConnected) return;
+    xhr.onabort = null; // nobody is waiting, so this is no error
+    xhr.abort();
+  });
+});
+
 // Failures
 
 function report(sentence, source) {

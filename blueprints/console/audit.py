@@ -2,8 +2,7 @@
 
 from flask import g, render_template
 
-from blueprints.console import access, pages
-from blueprints.console.access import actor
+from blueprints.console import access, pages, slow_work
 from blueprints.console.fields import Choice, Day, Filter, Text, as_is
 from blueprints.console.pages import Page
 from models.audit import Action
@@ -60,5 +59,4 @@ def index() -> Page:
 def export() -> Page:
     if (wanted := AuditForm().wanted()) is None:
         return index()
-    exports.record("Audit", actor())
-    return pages.download("audit", exports.audit_log(wanted))
+    return slow_work.export("audit", exports.audit_log(wanted))

@@ -2,11 +2,12 @@
 
 from flask import g, render_template, url_for
 
-from blueprints.console import access
+from blueprints.console import access, slow_work
 from blueprints.console.access import actor, go_to
-from blueprints.console.pages import Page, slow_panel
+from blueprints.console.pages import Page
 from services.actors import Permission
 from services.points import dashboard
+from services.progress import Steps
 
 blueprint = access.screen("dashboard")
 
@@ -22,12 +23,12 @@ def show() -> Page:
 @blueprint.get("/dashboard/figures")
 @access.read_reports
 def figures() -> Page:
-    def render() -> str:
-        summary = dashboard.summary(g.program)
+    def render() -> Steps[str]:
+        summary = yield from dashboard.summary(g.program)
         chart = {
             "locale": g.program.settings.program.locale.replace("_", "-"),
             "months": [g.program.formats.month(month.start) for month in summary.months],
         }
         return render_template("dashboard/figures.html", summary=summary, chart=chart)
 
-    return slow_panel(render)
+    return slow_work.panel(render)

@@ -1,7 +1,6 @@
 """Downloads of members and transactions."""
 
-from blueprints.console import access, pages
-from blueprints.console.access import actor
+from blueprints.console import access, pages, slow_work
 from services import exports
 
 blueprint = access.screen("exports", "/exports")
@@ -10,5 +9,6 @@ blueprint = access.screen("exports", "/exports")
 @blueprint.get("/<any(members, transactions):what>")
 @access.read_reports
 def download(what: str) -> pages.Page:
-    exports.record(what.title(), actor())
-    return pages.download(what, exports.members() if what == "members" else exports.transactions())
+    return slow_work.export(
+        what, exports.members() if what == "members" else exports.transactions()
+    )

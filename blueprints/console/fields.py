@@ -1,6 +1,6 @@
 """Form fields. They only turn text into typed values; services judge the values."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, ClassVar
@@ -117,11 +117,16 @@ class Whole(Amount):
         return int(number)
 
 
+def read_id(text: str) -> int:
+    """A number that the console wrote itself, which fits the database's integers."""
+    if not (text.isascii() and text.isdigit() and len(text) < 18):
+        raise ValueError("This form is damaged. Reload the page.")
+    return int(text)
+
+
 class HiddenNumber(Hidden):
     def read(self, typed: str) -> int:
-        if not (typed.isascii() and typed.isdigit() and len(typed) < 18):
-            raise ValueError("This form is damaged. Reload the page.")
-        return int(typed)
+        return read_id(typed)
 
 
 class Day(Text):
@@ -168,6 +173,14 @@ class Choice(Text):
         super().__init__(*args, **kwargs)
         self.options = dict(options or {})
 
+    def offer(self, options: Mapping[Any, str], name: Callable[[Any], str] = str) -> None:
+        """Keeps a stored choice that has been retired, or a browser would quietly pick another."""
+        self.options = dict(options)
+        stored = self.object_data
+        for value in stored if isinstance(stored, list) else [stored]:
+            if value is not None and value not in options:
+                self.options[value] = f"{name(value)} (retired)"
+
     def pre_validate(self, form: Any) -> None:
         if self.data is not None:
             known = {str(value): value for value in self.options}
@@ -206,10 +219,14 @@ class Confirmation(Text):
     kind = "confirmation"
     warnings: Sequence[str] = ()
     stamp = ""
+    loads_from = ""  # the address of a warning that takes long to work out
 
     def warn(self, warnings: Sequence[str], *, about: object = None) -> None:
         """Pass `about` if the warnings hold figures that move while they are being read."""
-        self.warnings, self.stamp = warnings, tokens.digest(repr(about or warnings))[:16]
+        self.warnings, self.stamp = warnings, _stamp(about or warnings)
+
+    def was_given_for(self, about: object) -> bool:
+        return bool(self.data == _stamp(about))
 
     @property
     def is_given(self) -> bool:
@@ -218,6 +235,10 @@ class Confirmation(Text):
     def require(self) -> None:
         if not self.is_given:
             raise invalid(self.name, "Read the warning, and tick the box to go ahead.")
+
+
+def _stamp(about: object) -> str:
+    return tokens.digest(repr(about))[:16]
 
 
 def reason_field() -> Paragraph:

@@ -108,7 +108,7 @@ def enrol() -> Page:
 def edit(account_id: str) -> Page:
     member = lookup.get(account_id)
     form = ProfileForm(data=asdict(Profile.of(member)))
-    form.tier.options = g.program.tiers | {member.tier: g.program.tier_name(member.tier)}
+    form.tier.offer(g.program.tiers, g.program.tier_name)
 
     def act() -> str:
         profiles.edit(member.id, form.edited(), actor())
@@ -187,10 +187,11 @@ def set_preference(account_id: str) -> Page:
         threshold=member.preference_threshold,
         status=member.preference_status or PreferenceStatus.ACTIVE,
     )
-    form.threshold.options = {"": "No preference"} | {
+    thresholds = {
         points: f"{program.formats.points(points)} ({label})"
         for label, points in program.settings.preference_thresholds.items()
     }
+    form.threshold.offer({"": "No preference"} | thresholds, program.formats.points)
 
     def act() -> str:
         if threshold := form.threshold.data:

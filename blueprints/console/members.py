@@ -5,13 +5,14 @@ from typing import Any
 
 from flask import g, render_template, request, url_for
 
-from blueprints.console import access
+from blueprints.console import access, slow_work
 from blueprints.console.access import actor
-from blueprints.console.pages import Page, slow_panel
+from blueprints.console.pages import Page
 from models.members import Member
 from services.database.transactions import snapshot
 from services.members import activity, lookup, timeline
 from services.points import balances, expiry, history
+from services.progress import Steps
 from services.staff import adjustments
 
 blueprint = access.screen("members", "/members/<account_id>")
@@ -57,12 +58,15 @@ def more_timeline(account_id: str) -> Page:
 @blueprint.get("/expiry")
 @access.read
 def next_expiry(account_id: str) -> Page:
-    def render() -> str:
+    member_id = lookup.get(account_id).id
+
+    def render() -> Steps[str]:
+        yield 0
         with snapshot():
-            due = expiry.next_due(g.program, balances.standing_of(lookup.get(account_id).id).member)
+            due = expiry.next_due(g.program, balances.standing_of(member_id).member)
         return render_template("members/next_expiry.html", due=due)
 
-    return slow_panel(render)
+    return slow_work.panel(render)
 
 
 def _timeline(member: Member) -> dict[str, Any]:

@@ -1,24 +1,20 @@
-"""What the screens share: form dialogs, slow panels and downloads."""
+"""What the screens share: form dialogs, paging and downloads."""
 
 import tempfile
-import threading
 from collections.abc import Callable
 from contextlib import nullcontext
-from itertools import chain
 from typing import Any
 
 from flask import Response, flash, render_template, request, send_file, stream_with_context
 from flask.typing import ResponseReturnValue
 
-from blueprints.console.access import go_to, is_htmx
-from blueprints.console.fields import Form
+from blueprints.console.access import go_to
+from blueprints.console.fields import Form, read_id
 from services import spreadsheets, throttle, tokens
 from services.refusals import Refusal
 
 Page = ResponseReturnValue
 GET_AND_POST = ("GET", "POST")
-
-_slow_work = threading.Lock()
 
 
 def done(message: str, url: str) -> Response:
@@ -84,20 +80,9 @@ def show_once(title: str, intro: str, secrets: dict[str, str], back: str) -> Res
     return Response(page)
 
 
-def slow_panel(render: Callable[[], str]) -> Page:
-    """One at a time in each worker, so that these never take the threads that tills need."""
-    if not _slow_work.acquire(timeout=0.05 if is_htmx() else -1):
-        return Response(status=204, headers={"HX-Trigger": "again"})
-    try:
-        return render()
-    finally:
-        _slow_work.release()
-
-
 def before() -> int | None:
     """Where a list's page starts."""
-    text = request.args.get("before", "")
-    return int(text) if text.isascii() and text.isdigit() and len(text) < 18 else None
+    return request.args.get("before", type=read_id)
 
 
 def download(name: str, rows: spreadsheets.Rows) -> Response:
@@ -109,6 +94,6 @@ def download(name: str, rows: spreadsheets.Rows) -> Response:
         response = send_file(file, as_attachment=True, download_name=f"{name}.xlsx")
         response.headers["Cache-Control"] = "no-store"
         return response
-    chunks = chain([spreadsheets.BYTE_ORDER_MARK], spreadsheets.csv_chunks(rows))
+    chunks = spreadsheets.csv_chunks(rows, for_excel=True)
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return Response(stream_with_context(chunks), headers=headers, mimetype="text/csv")

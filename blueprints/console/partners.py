@@ -20,8 +20,8 @@ class PartnerForm(EditForm):
 
     def __init__(self, partner: Partner | None = None) -> None:
         super().__init__(obj=partner)
-        self.issuers.options = as_is(each.id for each in g.program.settings.issuers)
-        self.redeemers.options = as_is(g.program.redeemers)
+        self.issuers.offer(as_is(each.id for each in g.program.settings.issuers))
+        self.redeemers.offer(as_is(g.program.redeemers))
         if partner:
             del self.name
 

@@ -4,14 +4,16 @@ from collections.abc import Callable
 
 from flask import Response, abort, flash, g, render_template, request, url_for
 
-from blueprints.console import access
-from blueprints.console.access import actor
-from blueprints.console.fields import Form, as_is
+from blueprints.console import access, slow_work
+from blueprints.console.access import actor, is_htmx
+from blueprints.console.fields import Form, as_is, read_id
 from blueprints.console.pages import GET_AND_POST, Page, dialog
 from blueprints.console.program_parts import LOGICS, PARTS, ExpiryForm, Part
 from models.base import Document
 from services.points import expiry
 from services.program import changes
+from services.program.settings import MOST_EXPIRY_MONTHS
+from services.progress import Steps
 from services.refusals import Reason, Refusal
 
 blueprint = access.screen("program", "/program")
@@ -38,7 +40,7 @@ def edit(name: str) -> Page:
     part, owner, key = _part(name), request.args.get("owner"), request.args.get("key")
     form = part.form(data=part.place.read(changes.as_document(g.program.settings), owner, key))
     if "business_units" in form:
-        form["business_units"].options = as_is(g.program.merchant_ids)
+        form["business_units"].offer(as_is(g.program.merchant_ids))
     identity = part.place.identified_by
     is_new = identity and key is None
     if identity and key is not None:  # history knows it by this name, so that stays
@@ -103,13 +105,34 @@ def _field_at(path: str, form: Form) -> str:
 def _confirmed_expiry(form: ExpiryForm) -> bool:
     """Turning expiry on, or making it sooner, first shows what would go."""
     months, stored = form.after_months.data, g.program.settings.expiry.after_months
-    if not 0 < months <= 1200 or 0 < stored <= months:
+    if not 0 < months <= MOST_EXPIRY_MONTHS or 0 < stored <= months:
         return True
-    due, write = expiry.preview(g.program, months), g.program.formats
+    if form.confirm.was_given_for(months):
+        return True
+    if is_htmx():
+        form.confirm.loads_from = url_for(".preview_expiry", months=months)
+    else:
+        slow_work.result(_warn_of_expiry(form, months))
+    return False
+
+
+@blueprint.get("/expiry-preview")
+@access.manage
+def preview_expiry() -> Page:
+    months = min(request.args.get("months", 12, read_id), MOST_EXPIRY_MONTHS)
+
+    def render() -> Steps[str]:
+        yield from _warn_of_expiry(form := ExpiryForm(), months)
+        return render_template("program/expiry_preview.html", form=form)
+
+    return slow_work.panel(render)
+
+
+def _warn_of_expiry(form: ExpiryForm, months: int) -> Steps[None]:
+    due, write = (yield from expiry.preview(g.program, months)), g.program.formats
     warning = (
         f"With this setting, {write.points(due.points)} would expire now, from "
         f"{write.number(due.members)} {'member' if due.members == 1 else 'members'}. "
         "Expired points cannot be brought back."
     )
     form.confirm.warn([warning], about=months)
-    return form.confirm.is_given

@@ -2,11 +2,12 @@
 
 from flask import abort, g, render_template
 
-from blueprints.console import access, pages
+from blueprints.console import access, pages, slow_work
 from blueprints.console.fields import Day, Filter
-from blueprints.console.pages import Page, slow_panel
+from blueprints.console.pages import Page
 from services import calendar, clock
 from services.points import report_tables
+from services.progress import Steps
 
 blueprint = access.screen("reports", "/reports")
 
@@ -39,17 +40,18 @@ def index() -> Page:
 @access.read_reports
 def tables() -> Page:
     form = RangeForm()
+    since, until = form.instants()
 
-    def render() -> str:
-        made = {n: make(g.program, *form.instants()) for n, make in report_tables.REPORTS.items()}
+    def render() -> Steps[str]:
+        made = yield from report_tables.make(g.program, report_tables.REPORTS, since, until)
         return render_template("reports/tables.html", tables=made, form=form)
 
-    return slow_panel(render)
+    return slow_work.panel(render)
 
 
 @blueprint.get(f"/<any({', '.join(map(repr, report_tables.REPORTS))}):name>.csv")
 @access.read_reports
 def download(name: str) -> Page:
     form = RangeForm()
-    table = report_tables.REPORTS[name](g.program, *form.instants())
+    table = slow_work.result(report_tables.make(g.program, [name], *form.instants()))[name]
     return pages.download(f"{name}-{form.since.data}-to-{form.until.data}", table.plain_rows())

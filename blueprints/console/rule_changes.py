@@ -9,6 +9,7 @@ from blueprints.console.access import actor, go_to
 from blueprints.console.fields import Confirmation, Form, ReasonForm
 from blueprints.console.pages import GET_AND_POST, Page, attempt, dialog
 from blueprints.console.rule_editor import announce
+from blueprints.console.rules import page_of
 from models.program import RuleStatus
 from services import clock
 from services.rules import editing, impact, locks, lookup
@@ -19,10 +20,6 @@ blueprint = access.screen("rule_changes", "/rules/<int:rule_id>")
 
 class ConfirmForm(Form):
     confirm = Confirmation("I have checked this, and want to go ahead")
-
-
-def _back(rule_id: int) -> str:
-    return url_for("rules.show", rule_id=rule_id)
 
 
 @blueprint.route("/<any(enable, disable):change>", methods=GET_AND_POST)
@@ -41,7 +38,7 @@ def set_status(rule_id: int, change: str) -> Page:
         f"{change.title()} rule {rule_id}",
         form,
         act,
-        _back(rule_id),
+        page_of(rule_id),
         button=change.title(),
         intro=f"{terms.in_words(g.program.formats)}. Open reservations keep their value.",
         danger=not terms.is_active,
@@ -55,7 +52,7 @@ def unlock(rule_id: int) -> Page:
         locks.release(rule_id, actor())
         return "The lock is released."
 
-    return attempt(act, _back(rule_id))
+    return attempt(act, page_of(rule_id))
 
 
 @blueprint.route("/take-over", methods=GET_AND_POST)
@@ -68,7 +65,9 @@ def take_over(rule_id: int) -> Page:
         return go_to(url_for("rule_editor.edit", rule_id=rule_id))
 
     intro = f"{holder.username} keeps what they typed, but cannot save it." if holder else ""
-    return dialog("Take over the lock", form, act, _back(rule_id), button="Take over", intro=intro)
+    return dialog(
+        "Take over the lock", form, act, page_of(rule_id), button="Take over", intro=intro
+    )
 
 
 @blueprint.route("/changes/<int:version_id>/approve", methods=GET_AND_POST)
@@ -82,7 +81,7 @@ def approve(rule_id: int, version_id: int) -> Page:
         return announce(editing.approve(rule_id, version_id, actor()))
 
     title, intro = f"Approve the change to rule {rule_id}", f"{terms.in_words(g.program.formats)}."
-    return dialog(title, form, act, _back(rule_id), button="Approve", intro=intro)
+    return dialog(title, form, act, page_of(rule_id), button="Approve", intro=intro)
 
 
 @blueprint.route("/changes/<int:version_id>/reject", methods=GET_AND_POST)
@@ -95,7 +94,7 @@ def reject(rule_id: int, version_id: int) -> Page:
         return "The change is rejected."
 
     title = f"Reject the change to rule {rule_id}"
-    return dialog(title, form, act, _back(rule_id), button="Reject", danger=True)
+    return dialog(title, form, act, page_of(rule_id), button="Reject", danger=True)
 
 
 @blueprint.post("/changes/<int:version_id>/withdraw")
@@ -105,4 +104,4 @@ def withdraw(rule_id: int, version_id: int) -> Page:
         editing.withdraw(rule_id, version_id, actor())
         return "The change is cancelled."
 
-    return attempt(act, _back(rule_id))
+    return attempt(act, page_of(rule_id))

@@ -4,10 +4,12 @@ from typing import Any
 
 from flask import flash, g, render_template, request, url_for
 
-from blueprints.console import access
+from blueprints.console import access, slow_work
 from blueprints.console.access import Access, actor, go_to
-from blueprints.console.pages import GET_AND_POST, Page, done, slow_panel
+from blueprints.console.fields import read_id
+from blueprints.console.pages import GET_AND_POST, Page, done
 from blueprints.console.rule_form import SHOWN_IN_BANNER, RuleForm
+from blueprints.console.rules import impact_panel, page_of
 from models.members import NO_TIER
 from models.program import Category, Rule, RuleStatus
 from services import clock
@@ -29,11 +31,7 @@ _OUTCOMES = {
 
 
 def announce(saved: Saved) -> Page:
-    return done(_OUTCOMES[saved.outcome].format(saved.rule_id), _page_of(saved.rule_id))
-
-
-def _page_of(rule_id: int) -> str:
-    return url_for("rules.show", rule_id=rule_id)
+    return done(_OUTCOMES[saved.outcome].format(saved.rule_id), page_of(saved.rule_id))
 
 
 @blueprint.route("/new", methods=GET_AND_POST)
@@ -62,7 +60,7 @@ def begin(rule_id: int) -> Page:
         locks.take(rule_id, actor())
     except Refusal as refusal:
         flash(refusal.sentence, "danger")
-        return go_to(_page_of(rule_id))
+        return go_to(page_of(rule_id))
     return go_to(url_for(".edit", rule_id=rule_id, version=request.args.get("version", type=int)))
 
 
@@ -86,13 +84,15 @@ def _edit(rule: Rule | None, form: RuleForm) -> Page:
     if intent == "cancel":
         if rule and rule.locked_by_id == actor().user_id:
             locks.release(rule.id, actor())
-        return go_to(_page_of(rule.id) if rule else url_for("rules.index"))
-    terms, refused = form.check(rule), None
+        return go_to(page_of(rule.id) if rule else url_for("rules.index"))
+    terms, refused, previewed = form.check(rule), None, None
     try:
         if rule and intent == "lock":
             locks.take(rule.id, actor())
         elif rule and intent == "take_over":
             locks.take_over(rule.id, actor(), form.reason.data)
+        elif intent == "preview" and terms:
+            previewed = slow_work.result(impact.assess(g.program, _id_of(rule), terms))
         elif intent == "save" and terms and not form.errors:
             form.confirm.require()
             return announce(_save(rule, form))
@@ -111,7 +111,7 @@ def _edit(rule: Rule | None, form: RuleForm) -> Page:
         terms=terms,
         banner=banner,
         save_refused=intent == "save",
-        impact=_impact(rule, terms) if intent == "preview" else None,
+        impact=previewed,
         renew_every=min(milliseconds(g.program.settings.limits.rule_lock) // 3, 5 * clock.SECOND),
     )
     return page, 422 if intent == "save" else 200
@@ -139,12 +139,13 @@ def _banner(rule: Rule, seen_at: int | None) -> dict[str, Any]:
     }
 
 
-def _impact(rule: Rule | None, terms: Terms | None) -> impact.Impact | None:
-    return impact.assess(g.program, rule.id if rule else impact.NEW_RULE, terms) if terms else None
+def _id_of(rule: Rule | None) -> int:
+    return rule.id if rule else impact.NEW_RULE
 
 
 def _rule_in_query() -> Rule | None:
-    return next((r for r in lookup.all_rules() if str(r.id) == request.args.get("rule")), None)
+    rule_id = request.args.get("rule", type=read_id)
+    return lookup.get_rule(rule_id) if rule_id else None
 
 
 @blueprint.post("/check")
@@ -157,12 +158,8 @@ def check() -> Page:
 @blueprint.post("/preview")
 @access.manage
 def preview() -> Page:
-    def render() -> str:
-        rule = _rule_in_query()
-        found = _impact(rule, RuleForm(Draft()).check(rule))
-        return render_template("rules/impact_panel.html", impact=found)
-
-    return slow_panel(render)
+    rule = _rule_in_query()
+    return impact_panel(_id_of(rule), RuleForm(Draft()).check(rule))
 
 
 @blueprint.post("/<int:rule_id>/renew")

@@ -52,14 +52,9 @@ class RuleForm(Form):
     def __init__(self, draft: Draft, **values: object) -> None:
         super().__init__(data=asdict(draft) | values)
         program = g.program
-        self.merchant_id.options = {number: name for name, number in program.merchant_ids.items()}
-        self.tier.options = dict(program.tiers)
-        # Without these, the browser would quietly show another choice in place of a retired one.
-        if draft.merchant_id is not None:
-            name = program.merchant_name(draft.merchant_id)
-            self.merchant_id.options.setdefault(draft.merchant_id, f"{name} (retired)")
-        if draft.tier is not None:
-            self.tier.options.setdefault(draft.tier, f"{program.tier_name(draft.tier)} (retired)")
+        units = {number: name for name, number in program.merchant_ids.items()}
+        self.merchant_id.offer(units, program.merchant_name)
+        self.tier.offer(program.tiers, program.tier_name)
         self.starts_at.description = f"Empty means at once. Times are in {program.zone.key}."
 
     def draft(self) -> Draft:

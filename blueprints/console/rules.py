@@ -1,14 +1,15 @@
 """Reading rules: the list, one rule, its history, and the coverage grid."""
 
-from flask import g, render_template, request
+from flask import g, render_template, request, url_for
 
-from blueprints.console import access
+from blueprints.console import access, slow_work
 from blueprints.console.access import Access
 from blueprints.console.fields import Choice, Filter, named
-from blueprints.console.pages import Page, slow_panel
+from blueprints.console.pages import Page
 from models.program import Rule, RuleStatus, RuleVersion
 from services import clock, tokens
 from services.actors import Permission
+from services.progress import Steps
 from services.rules import coverage, impact, lookup
 from services.rules.terms import CATEGORY_NAMES, Terms
 
@@ -61,12 +62,20 @@ def watch(rule_id: int) -> Page:
 @blueprint.get("/<int:rule_id>/impact")
 @access.read
 def pending_impact(rule_id: int) -> Page:
-    def render() -> str:
-        pending = lookup.get_rule(rule_id).pending_at(clock.now())
-        found = impact.assess(g.program, rule_id, Terms.of(pending)) if pending else None
+    pending = lookup.get_rule(rule_id).pending_at(clock.now())
+    return impact_panel(rule_id, Terms.of(pending) if pending else None)
+
+
+def impact_panel(rule_id: int, terms: Terms | None) -> Page:
+    def render() -> Steps[str]:
+        found = (yield from impact.assess(g.program, rule_id, terms)) if terms else None
         return render_template("rules/impact_panel.html", impact=found)
 
-    return slow_panel(render)
+    return slow_work.panel(render)
+
+
+def page_of(rule_id: int) -> str:
+    return url_for("rules.show", rule_id=rule_id)
 
 
 def _stamp(rule: Rule) -> str:

@@ -55,8 +55,9 @@ class Operation:
     def __call__(self, view: View) -> View:
         OPERATIONS[f"{blueprint.name}.{view.__name__}"] = self, view
         serve = partial(self._serve, view)
-        for rule in (self.rule, f"{self.rule}/"):
-            blueprint.add_url_rule(rule, view.__name__, serve, methods=[self.method])
+        blueprint.add_url_rule(self.rule, view.__name__, serve, methods=[self.method])
+        if "<path:" in self.rule:  # which would swallow an optional trailing slash
+            blueprint.add_url_rule(f"{self.rule}/", view.__name__, serve, methods=[self.method])
         return view
 
     def _serve(

@@ -111,19 +111,16 @@ def _grant(
     partner: Partner, issuers: Iterable[str], redeemers: Iterable[str], all_history: bool
 ) -> None:
     settings = current_program().settings
-    held = [
-        *(partner.issuers or ()),
-        *(partner.redeemers or ()),
-    ]  # these may since have been retired
-    partner.issuers, partner.redeemers = sorted(set(issuers)), sorted(set(redeemers))
-    partner.all_history = all_history
     for field, wanted, known in (
-        ("issuers", partner.issuers, [each.id for each in settings.issuers]),
-        ("redeemers", partner.redeemers, [each.id for each in settings.redeemers]),
+        ("issuers", sorted(set(issuers)), [each.id for each in settings.issuers]),
+        ("redeemers", sorted(set(redeemers)), [each.id for each in settings.redeemers]),
     ):
+        held = getattr(partner, field) or []  # these may since have been retired
         if unknown := [each for each in wanted if each not in known + held]:
             has = ", ".join(known) or "none"
             raise invalid(field, f"{unknown[0]} is not among the program's {field}: {has}.")
+        setattr(partner, field, wanted)
+    partner.all_history = all_history
 
 
 def _grants(partner: Partner) -> Document:

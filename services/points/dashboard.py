@@ -9,11 +9,14 @@ from sqlalchemy import select
 from models.base import db
 from models.members import Member
 from models.partners import Partner
-from services import clock
+from services import calendar, clock
 from services.database.transactions import snapshot
 from services.points import reports, valuation
 from services.points.reports import Flow
 from services.program.current import Program
+from services.progress import Steps
+
+_MONTHS = 12
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,18 @@ class Summary:
     held_value: Counter[str]
 
 
-def summary(program: Program) -> Summary:
+def summary(program: Program) -> Steps[Summary]:
+    zone, months = program.zone, list[Month]()
+    this_month = calendar.start_of(calendar.day_of(clock.now(), zone).replace(day=1), zone)
     with snapshot():
-        outstanding = valuation.outstanding(program)
-        flows, holds = reports.monthly_flows(program), reports.open_holds()
-    months: list[Month] = []
-    closing = outstanding.points
-    for start, flow in reversed(flows):
-        months.insert(0, Month(start, flow, closing))
-        closing -= flow.issued - flow.redeemed - flow.expired + flow.voids
+        outstanding, holds = valuation.outstanding(program), reports.open_holds()
+        closing = outstanding.points
+        for back in range(_MONTHS):
+            yield back / _MONTHS
+            start, end = (calendar.add_months(this_month, n - back, zone) for n in (0, 1))
+            flow = reports.flow(start, end)
+            months.insert(0, Month(calendar.day_of(start, zone), flow, closing))
+            closing -= flow.net
     return Summary(
         outstanding,
         months,

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import bindparam, func, select, update
 
 from models.audit import Action
+from models.base import db
 from models.ledger import Entry, EntryType
 from models.members import Member
 from services import audit, calendar, clock, tokens
@@ -20,6 +21,7 @@ from services.points.accounts import Account
 from services.points.ledger import Journal
 from services.points.lots import Lot, Movement
 from services.program.current import Program, current_program
+from services.progress import Steps
 
 _BATCH = 100
 _HISTORIES = Statement(
@@ -50,10 +52,11 @@ def expire_due(actor: Actor) -> Expired:
     return done
 
 
-def preview(program: Program, months: int) -> Expired:
+def preview(program: Program, months: int) -> Steps[Expired]:
     """What would expire now, if points lasted this many months."""
-    due = Expired()
+    due, last_id = Expired(), db.session.scalar(select(func.max(Member.id))) or 1
     for member_ids in _candidates(program, months):
+        yield min(member_ids[0] / last_id, 1)
         batch = list(accounts.read_all(member_ids).values())
         for _, points, _ in _assess(program, months, batch, clock.now()):
             due.points += points

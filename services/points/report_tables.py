@@ -1,12 +1,14 @@
 """Each report as a table, which the screen and the CSV file both show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from services import money
+from services.database.transactions import snapshot
 from services.points import reports, valuation
 from services.program.current import Program
+from services.progress import Steps
 
 
 class Amount(NamedTuple):
@@ -84,3 +86,15 @@ REPORTS: dict[str, Callable[[Program, int, int], Table]] = {
     "redeemers": redeemers,
     "manual-rewards": manual_rewards,
 }
+
+
+def make(
+    program: Program, names: Collection[str], since: int, until: int
+) -> Steps[dict[str, Table]]:
+    """As of one instant, so that the tables agree with each other."""
+    tables: dict[str, Table] = {}
+    with snapshot():
+        for name in names:
+            yield len(tables) / len(names)
+            tables[name] = REPORTS[name](program, since, until)
+    return tables

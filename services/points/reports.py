@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 from sqlalchemy import ColumnElement, Row, and_, case, func, select
@@ -11,10 +10,8 @@ from sqlalchemy import ColumnElement, Row, and_, case, func, select
 from models.base import db
 from models.ledger import Entry, EntryType, Reservation, ReservationState
 from models.staff import Adjustment, AdjustmentKind, AdjustmentState, User
-from services import calendar, clock
+from services import clock
 from services.database.statements import constant, total
-from services.database.transactions import snapshot
-from services.program.current import Program
 
 Rows = Sequence[Row[*tuple[Any, ...]]]
 
@@ -28,6 +25,10 @@ class Flow:
     expired: int
     voids: int
 
+    @property
+    def net(self) -> int:
+        return self.issued - self.redeemed - self.expired + self.voids
+
 
 @dataclass(frozen=True)
 class Liability:
@@ -38,14 +39,13 @@ class Liability:
 
 def liability(since: int, until: int) -> Liability:
     """The closing figure is a sum of its own, not derived from the others."""
-    with snapshot():
-        opening, closing = db.session.execute(
-            select(
-                total(case((Entry.occurred_at < since, Entry.points))),
-                total(case((Entry.occurred_at < until, Entry.points))),
-            )
-        ).one()
-        return Liability(opening, flow(since, until), closing)
+    opening, closing = db.session.execute(
+        select(
+            total(case((Entry.occurred_at < since, Entry.points))),
+            total(case((Entry.occurred_at < until, Entry.points))),
+        )
+    ).one()
+    return Liability(opening, flow(since, until), closing)
 
 
 def flow(since: int, until: int) -> Flow:
@@ -58,13 +58,6 @@ def flow(since: int, until: int) -> Flow:
         expired=-moved[EntryType.EXPIRY],
         voids=moved[EntryType.VOID],
     )
-
-
-def monthly_flows(program: Program, months: int = 12) -> list[tuple[date, Flow]]:
-    zone = program.zone
-    this_month = calendar.start_of(calendar.day_of(clock.now(), zone).replace(day=1), zone)
-    starts = [calendar.add_months(this_month, n, zone) for n in range(1 - months, 2)]
-    return [(calendar.day_of(starts[n], zone), flow(*starts[n : n + 2])) for n in range(months)]
 
 
 def open_holds() -> Rows:

@@ -13,6 +13,7 @@ from models.members import NO_TIER
 from models.program import Category
 from services import bounds, clock
 
+MOST_EXPIRY_MONTHS = 1200
 PROPORTIONAL = "PROPORTIONAL"
 REQUEST_DEFINED = "REQUEST_DEFINED"
 HOUSEHOLD_LOGICS = (PROPORTIONAL, REQUEST_DEFINED)
@@ -110,7 +111,7 @@ class Approvals(Section):
 
 
 class Expiry(Section):
-    after_months: Annotated[int, Field(strict=True, ge=0, le=1200)] = 0
+    after_months: Annotated[int, Field(strict=True, ge=0, le=MOST_EXPIRY_MONTHS)] = 0
 
 
 class Households(Section):

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from functools import lru_cache
+from typing import NamedTuple
 
-from sqlalchemy import select, tuple_
+from sqlalchemy import case, func, select, tuple_
 
 from models.ledger import Reservation, ReservationState
 from services import calendar, clock
@@ -14,9 +15,10 @@ from services.database.paging import in_batches
 from services.points import valuation
 from services.points.valuation import Money
 from services.program.current import Program
+from services.progress import Steps
 from services.refusals import Refusal
 from services.rules import coverage
-from services.rules.terms import RuleBook, RuleInForce, Terms
+from services.rules.terms import RuleBook, RuleInForce, Slot, Terms
 
 DAYS = 90
 NEW_RULE = -1  # stands for the id of a rule that is not saved yet
@@ -43,7 +45,23 @@ class Impact:
     outstanding_after: Money = field(default_factory=Counter)
 
 
-def assess(program: Program, rule_id: int, terms: Terms) -> Impact:
+class _Past(NamedTuple):
+    """A reservation, as it was made."""
+
+    id: int
+    member_id: int
+    merchant_id: int
+    category: str
+    tier: str
+    points: int
+    catalogue_points: int | None
+    value_minor: int
+    currency: str
+    created_at: int
+    released_at: int  # when it stopped counting against the daily cap
+
+
+def assess(program: Program, rule_id: int, terms: Terms) -> Steps[Impact]:
     now = clock.now()
     before, after = program.rules, program.rules.plus(RuleInForce(rule_id, 0, 0, terms))
     places = {terms.slot[:2]}
@@ -55,18 +73,7 @@ def assess(program: Program, rule_id: int, terms: Terms) -> Impact:
         if any(r and r.rule_id == rule_id for r in (before.find(slot, now), after.find(slot, now)))
     }
 
-    impact = Impact()
-    for row, verdict in _replay(program, after, places, now):
-        if (row.merchant_id, row.category, program.rule_tier(row.tier)) not in affected:
-            continue
-        impact.replayed += 1
-        stands = _released_at(row) > now  # a cancelled, lapsed or voided one cost nothing
-        impact.cost_before[row.currency] += row.value_minor if stands else 0
-        if isinstance(verdict, Refusal):
-            impact.refused[_CAUSES[str(verdict.subject)]] += 1
-        else:
-            impact.cost_after[verdict.currency] += verdict.value_of(row.points) if stands else 0
-
+    impact = yield from _replay(program, after, places, affected, now)
     place, balances = terms.slot[:2], valuation.balances_by_tier(program)
     balances = Counter({tier: n for tier, n in balances.items() if (*place, tier) in affected})
     impact.outstanding = balances.total()
@@ -107,46 +114,63 @@ def _large_change(program: Program, rule_id: int, terms: Terms) -> str | None:
 
 
 def _replay(
-    program: Program, book: RuleBook, places: set[tuple[int, str]], now: int
-) -> Iterator[tuple[Any, Terms | Refusal]]:
-    since = now - DAYS * clock.DAY
-    columns = "id member_id merchant_id category tier points catalogue_points value_minor currency"
-    times = "created_at expires_at state ended_at voided_at"
-    query = (
-        select(*(getattr(Reservation, name) for name in f"{columns} {times}".split()))
-        # From midnight, as that morning's reservations count against the daily cap.
-        .where(Reservation.created_at >= calendar.midnight_before(since, program.zone))
-        .where(tuple_(Reservation.merchant_id, Reservation.category).in_(places))
-    )
-    day_ends = 0
-    today: dict[tuple[int, int, str], list[tuple[int, int]]] = defaultdict(list)
-    for rows in in_batches(query, Reservation.id):
-        for row in rows:
-            if row.created_at >= day_ends:
-                day = calendar.day_of(row.created_at, program.zone)
+    program: Program, book: RuleBook, places: set[tuple[int, str]], affected: set[Slot], now: int
+) -> Steps[Impact]:
+    @lru_cache(maxsize=4096)  # tills ask for the same few amounts again and again
+    def judge(slot: Slot, points: int, redeemed_today: int, is_catalogue: bool) -> Terms | str:
+        """The terms that allow it, or the cause of its refusal."""
+        try:
+            return book.judge(
+                slot,
+                now,
+                points,
+                redeemed_today=redeemed_today,
+                is_catalogue=is_catalogue,
+                write=program.formats,
+            ).terms
+        except Refusal as refusal:
+            return _CAUSES[str(refusal.subject)]
+
+    impact, since, day_ends = Impact(), now - DAYS * clock.DAY, 0
+    today: dict[tuple[int, int, str], list[_Past]] = defaultdict(list)
+    # From midnight, as that morning's reservations count against the daily cap.
+    for batch in _made_since(calendar.midnight_before(since, program.zone), places):
+        yield min(max((batch[0].created_at - since) / (now - since), 0), 1)
+        for past in batch:
+            if past.created_at >= day_ends:
+                day = calendar.day_of(past.created_at, program.zone)
                 day_ends = calendar.end_of(day, program.zone)
                 today.clear()
-            slot = (row.merchant_id, row.category, program.rule_tier(row.tier))
-            earlier = today[row.member_id, row.merchant_id, row.category]
-            verdict: Terms | Refusal
-            try:
-                verdict = book.judge(
-                    slot,
-                    now,
-                    row.points,
-                    redeemed_today=sum(n for n, until in earlier if until > row.created_at),
-                    is_catalogue=row.points == row.catalogue_points,
-                    write=program.formats,
-                ).terms
-                earlier.append((row.points, _released_at(row)))
-            except Refusal as refusal:
-                verdict = refusal
-            if row.created_at >= since:
-                yield row, verdict
+            slot = (past.merchant_id, past.category, program.rule_tier(past.tier))
+            allowed = today[past.member_id, past.merchant_id, past.category]
+            used = sum(each.points for each in allowed if each.released_at > past.created_at)
+            verdict = judge(slot, past.points, used, past.points == past.catalogue_points)
+            if isinstance(verdict, Terms):
+                allowed.append(past)
+            if past.created_at >= since and slot in affected:
+                _count(impact, past, verdict, stands=past.released_at > now)
+    return impact
 
 
-def _released_at(row: Any) -> int:
-    """When it stopped counting against the daily cap."""
-    if row.state == ReservationState.REDEEMED:
-        return int(row.voided_at or _FOREVER)
-    return int(row.ended_at or row.expires_at)
+def _count(impact: Impact, past: _Past, verdict: Terms | str, *, stands: bool) -> None:
+    """One that was cancelled, lapsed or voided no longer stands, and cost nothing."""
+    impact.replayed += 1
+    impact.cost_before[past.currency] += past.value_minor if stands else 0
+    if isinstance(verdict, Terms):
+        impact.cost_after[verdict.currency] += verdict.value_of(past.points) if stands else 0
+    else:
+        impact.refused[verdict] += 1
+
+
+def _made_since(start: int, places: set[tuple[int, str]]) -> Iterator[list[_Past]]:
+    redeemed = Reservation.state == ReservationState.REDEEMED
+    released_at = case(
+        (redeemed, func.coalesce(Reservation.voided_at, _FOREVER)),
+        else_=func.coalesce(Reservation.ended_at, Reservation.expires_at),
+    )
+    query = (
+        select(*(getattr(Reservation, name) for name in _Past._fields[:-1]), released_at)
+        .where(Reservation.created_at >= start)
+        .where(tuple_(Reservation.merchant_id, Reservation.category).in_(places))
+    )
+    return ([_Past(*row) for row in rows] for rows in in_batches(query, Reservation.id))

@@ -113,6 +113,17 @@ def test_a_program_is_set_up_from_an_empty_instance(engine, new_desk, visit):
     expect(page.get_by_text("Set up the program")).to_have_count(0)
 
 
+def test_expiry_is_confirmed_once_its_cost_has_loaded(desk, visit):
+    advance(70 * clock.DAY)
+    page = visit(desk, "mia", "/program")
+    follow(page, "Edit expiry")
+    page.get_by_label("Months until points expire").fill("2")
+    press(page, "Save")
+    sees(page, "37,500 points would expire now")
+    fill_in(page, "Save", confirm=True)
+    assert desk.run_json("expire")["points"] == 37500
+
+
 def test_a_list_goes_from_upload_to_its_rejects_file(desk, visit, tmp_path):
     listed = tmp_path / "March.csv"
     listed.write_text(

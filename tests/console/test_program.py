@@ -137,3 +137,23 @@ def test_reports_add_up_and_keep_currencies_apart(desk):
     assert report("manual-rewards") == [["cy", "SHOP", "GOODWILL", "1", "40", "0", "40"]]
     assert console.get("/dashboard/figures").texts(".stat strong")[:2] == ["340", "$3.40"]
     assert "before the first day" in console.get("/reports?since=2026-02-02&until=2026-01-01").text
+
+
+def test_a_retired_choice_is_shown_as_such_and_never_swapped_for_another(desk):
+    till = desk.till("1004")
+    threshold = min(exported(desk)["preference_thresholds"].values())
+    till.prefer(threshold)
+    console = desk.console("ada")
+    label = till.call("GET", "~/redemption-preference")["preference"]["tierLabel"]
+    console.send(f"/program/retire/threshold?key={label}")
+    console.send("/program/retire/issuer?key=AIR")
+
+    preference = console.get(f"{desk.page_of('1004')}/preference")
+    assert preference.texts("option[selected]") == [f"{threshold:,} points (retired)"]
+    assert "must be one of the program's" in preference.submit().errors["threshold"]
+    assert desk.member("1004").preference_threshold == threshold
+
+    partner = console.get("/partners/2")
+    assert "AIR (retired)" in partner.text
+    partner.submit(all_history=True)
+    assert desk.sql("SELECT CAST(issuers AS TEXT) FROM partners WHERE id = 2") == [('["AIR"]',)]

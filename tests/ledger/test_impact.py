@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from random import Random
 
-from services import clock
+from services import clock, progress
 from services.actors import OPERATOR
 from services.program.current import current_program
 from services.rules import editing, impact
@@ -55,7 +55,7 @@ def test_the_preview_matches_a_real_run(engine, fresh_desk):
             **{"points": 100, "amount": Decimal("1.07"), "minimum": 600, "offset": 200},
             **{"max_per_txn": 1500, "max_per_day": 1800},
         )
-        preview = impact.assess(program, 1, validate(program, draft))
+        preview = progress.finish(impact.assess(program, 1, validate(program, draft)))
     [[outstanding]] = desk.sql("SELECT CAST(sum(balance) AS BIGINT) FROM members")
 
     desk = fresh_desk(engine)
