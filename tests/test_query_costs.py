@@ -36,6 +36,7 @@ def statements(desk):
         else:
             connection.cursor_factory = Counting
 
+    desk.disconnect()  # an open connection has cursors that do not count
     with desk.context():
         engine = db.engine
     event.listen(engine, "checkout", watch)

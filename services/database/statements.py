@@ -32,6 +32,8 @@ from models.base import WHOLE, Base, db
 T = TypeVar("T")
 Row = tuple[Any, ...]
 
+_MOST_ROWS_KEPT = 50
+
 # The connection of the write under way. Asking the session for it costs as much as a small query.
 writing_on: ContextVar[Connection | None] = ContextVar("writing_on", default=None)
 
@@ -102,8 +104,13 @@ def _connection() -> Connection:
 def _on_cursor(connection: Connection, sql: str, work: Callable[[Any], T]) -> T:
     """Raises SQLAlchemy's errors, so that callers handle one family of them."""
     dialect, driver = connection.dialect, connection.connection
+    # A cursor that repeats its statement keeps the converters that psycopg has worked out for it.
+    cursors = driver.info.setdefault("cursors", {})
     try:
-        return work(driver.cursor())
+        result = work(cursor := cursors.pop(sql, None) or driver.cursor())
+        if 0 <= cursor.rowcount <= _MOST_ROWS_KEPT:  # it also keeps its last rows
+            cursors[sql] = cursor
+        return result
     except dialect.loaded_dbapi.Error as error:
         if dialect.is_disconnect(error, driver, None):
             connection.invalidate(error)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Select, and_, case, func, or_, select
+from sqlalchemy import Select, case, func, or_, select
 from sqlalchemy.orm import aliased
 
 from models.base import db
@@ -13,30 +13,25 @@ from services import clock
 from services.database.statements import total
 from services.database.transactions import snapshot
 
-_RANGE = 2000
 _Check = tuple[str, Select[*tuple[Any, ...]]]
 
 
 def mismatches() -> Iterator[str]:
-    """The database does the sums a range of ids at a time, so memory stays flat."""
+    """The database does the sums, and sends back only what is wrong.
+
+    Each check reads its table once, in storage order. Going a few members at a time would fetch
+    every page many times over, as a member's entries lie far apart.
+    """
     with snapshot():
-        tables = ((Member.id, _member_checks), (Reservation.id, _reservation_checks))
-        last_ids = [db.session.scalar(select(func.max(key))) or 0 for key, _ in tables]
-        now = clock.now()  # after the first read, so no later than anything in the snapshot
-        for (_, checks), last_id in zip(tables, last_ids, strict=True):
-            for low in range(0, last_id + 1, _RANGE):
-                for sentence, query in checks(low, low + _RANGE - 1, now):
-                    yield from (sentence.format(*row) for row in db.session.execute(query))
+        db.session.scalar(select(Member.id).limit(1))  # the first read fixes the snapshot
+        now = clock.now()  # so this is no earlier than anything in it
+        for sentence, query in (*_member_checks(now), *_entry_checks(), *_reservation_checks()):
+            yield from (sentence.format(*row) for row in db.session.execute(query))
 
 
-def _member_checks(low: int, high: int, now: int) -> Iterator[_Check]:
+def _member_checks(now: int) -> Iterator[_Check]:
     sums = (
-        select(
-            Entry.member_id,
-            total(Entry.points).label("points"),
-            func.count().label("entries"),
-        )
-        .where(Entry.member_id.between(low, high))
+        select(Entry.member_id, total(Entry.points).label("points"), func.count().label("entries"))
         .group_by(Entry.member_id)
         .subquery()
     )
@@ -45,7 +40,6 @@ def _member_checks(low: int, high: int, now: int) -> Iterator[_Check]:
         "Member {0} has a balance of {1} from {2} entries, but the ledger has {3} from {4}.",
         select(Member.loyalty_id, Member.balance, Member.entry_count, points, entries)
         .outerjoin(sums, sums.c.member_id == Member.id)
-        .where(Member.id.between(low, high))
         .where(or_(Member.balance != points, Member.entry_count != entries)),
     )
 
@@ -54,50 +48,42 @@ def _member_checks(low: int, high: int, now: int) -> Iterator[_Check]:
         "Member {0} has {2} points on hold, but a balance of only {1}.",
         select(Member.loyalty_id, Member.balance, held)
         .join(Hold, Hold.member_id == Member.id)
-        .where(Hold.member_id.between(low, high), Hold.held_until > now)
+        .where(Hold.held_until > now)
         .group_by(Member.id)
         .having(held > Member.balance),
     )
 
-    running = (
-        select(
-            Entry.member_id,
-            Entry.transaction_id,
-            Entry.balance_after,
-            Entry.points,
-            Entry.voids_id,
-            func.sum(Entry.points)
-            .over(partition_by=Entry.member_id, order_by=Entry.sequence, rows=(None, 0))
-            .label("expected"),
-        )
-        .where(Entry.member_id.between(low, high))
-        .subquery()
-    )
+
+def _entry_checks() -> Iterator[_Check]:
+    # One sort key, because PostgreSQL would otherwise walk the index, and so jump about the table.
+    previous = func.lag(Entry.balance_after).over(order_by=Entry.member_id * 2**32 + Entry.sequence)
+    before = case((Entry.sequence == 1, 0), else_=func.coalesce(previous, 0))
+    chain = select(Entry.id, (Entry.balance_after - Entry.points - before).label("gap")).subquery()
     original = aliased(Entry)
-    reversed_points = (
-        select(-original.points).where(original.id == running.c.voids_id).scalar_subquery()
+    wrong_voids = (
+        select(Entry.id)
+        .join(original, original.id == Entry.voids_id)
+        .where(Entry.voids_id.is_not(None), Entry.points != -original.points)
     )
-    owner = select(Member.loyalty_id).where(Member.id == running.c.member_id).scalar_subquery()
+    wrong = select(chain.c.id).where(chain.c.gap != 0).union(wrong_voids).subquery()
+    entry = select(Entry).where(Entry.id == wrong.c.id)
     yield (
         "Transaction {1} of member {0} does not follow from the entries before it.",
-        select(owner, running.c.transaction_id).where(
-            or_(
-                running.c.balance_after != running.c.expected,
-                and_(running.c.voids_id.is_not(None), running.c.points != reversed_points),
-            )
-        ),
+        select(
+            entry.join(Member).with_only_columns(Member.loyalty_id).scalar_subquery(),
+            entry.with_only_columns(Entry.transaction_id).scalar_subquery(),
+        ).select_from(wrong),
     )
 
 
-def _reservation_checks(low: int, high: int, _now: int) -> Iterator[_Check]:
-    in_range = Reservation.id.between(low, high)
+def _reservation_checks() -> Iterator[_Check]:
     holds = select(total(Hold.points)).where(Hold.reservation_id == Reservation.id)
     should_hold_until = case((Reservation.state == ReservationState.OPEN, Reservation.expires_at))
     in_step = holds.where(Hold.held_until.is_not_distinct_from(should_hold_until)).scalar_subquery()
     yield (
         "Reservation {0} is {1} for {2} points, but holds that agree with it come to {3}.",
         select(Reservation.token, Reservation.state, Reservation.points, in_step).where(
-            in_range, in_step != Reservation.points
+            in_step != Reservation.points
         ),
     )
 
@@ -110,6 +96,6 @@ def _reservation_checks(low: int, high: int, _now: int) -> Iterator[_Check]:
     yield (
         "Reservation {0} is {1} for {2} points, but its entries took {3}.",
         select(Reservation.token, Reservation.state, Reservation.points, taken).where(
-            in_range, taken != owed
+            taken != owed
         ),
     )

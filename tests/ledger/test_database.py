@@ -53,6 +53,25 @@ def test_verify_names_a_mismatch(engine, fresh_desk, damage, named):
     assert named in desk.run("verify", fails=True).stdout
 
 
+@pytest.mark.parametrize(
+    ("kind", "voids", "balance_after"),
+    [("ADHOC_REWARD", "NULL", 2999), ("VOID", "id", 2900)],
+    ids=["running balance", "void of another amount"],
+)
+def test_verify_names_an_entry_that_does_not_follow(engine, fresh_desk, kind, voids, balance_after):
+    desk = fresh_desk(engine)
+    member = desk.member("1003").id
+    desk.sql(
+        "INSERT INTO entries (transaction_id, member_id, sequence, type, points, balance_after, "
+        f"occurred_at, recorded_at, actor, voids_id) SELECT 'forged', member_id, 2, '{kind}', -100, "
+        f"{balance_after}, 1, 1, 'x', {voids} FROM entries WHERE member_id = {member}"
+    )
+    desk.sql(f"UPDATE members SET balance = 2900, entry_count = 2 WHERE id = {member}")
+    assert desk.run("verify", fails=True).stdout.splitlines() == [
+        "Transaction forged of member 1003 does not follow from the entries before it."
+    ]
+
+
 def test_the_migrations_match_the_models(desk):
     with desk.context():
         context = MigrationContext.configure(db.session.connection())
