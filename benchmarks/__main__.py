@@ -2,6 +2,7 @@
 
 import argparse
 import shutil
+import signal
 import statistics
 import sys
 import threading
@@ -110,19 +111,19 @@ def slow_panels(large, chosen):
 
 
 def batch_jobs(site, chosen, results):
-    small, large = (batches.run(site, rows) for rows in (chosen.rows // 10, chosen.rows))
-    if "reward" in results:
-        rate = chosen.rows / large["import rewards"].seconds
+    sizes = (chosen.rows // 10, chosen.rows)
+    for name, (small, large) in batches.run(site, sizes, min(chosen.rounds, 3)):
+        memory = f"{small.megabytes:.0f} → {large.megabytes:.0f} MB"
         yield (
-            "Import: times the API's rewards",
-            f"{rate / results['reward'].rate:.1f} ({rate:,.0f} rows/s)",
+            f"`{name}` at ten times the size",
+            f"{large.seconds / small.seconds:.1f} ({large.seconds:.1f} s; {memory})",
         )
-    for name, cost in large.items():
-        times, memory = (
-            cost.seconds / small[name].seconds,
-            f"{small[name].megabytes:.0f} → {cost.megabytes:.0f} MB",
-        )
-        yield f"`{name}` at ten times the size", f"{times:.1f} ({cost.seconds:.1f} s; {memory})"
+        if name == "import rewards" and "reward" in results:
+            rate = chosen.rows / large.seconds
+            yield (
+                "Import: times the API's rewards",
+                f"{rate / results['reward'].rate:.1f} ({rate:,.0f} rows/s)",
+            )
 
 
 def tuning(desk, chosen):
@@ -186,6 +187,7 @@ def main():
         ("rows", 1_000_000, "in the larger import"),
     ):
         parser.add_argument(f"--{name}", type=int, default=default, help=meaning)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that its servers are stopped too
     chosen, table = parser.parse_args(), defaultdict(list)
     if not shutil.which("wrk"):
         sys.exit("The benchmarks need wrk on the PATH.")

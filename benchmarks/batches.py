@@ -1,5 +1,6 @@
 """The commands that go through everything, timed and weighed at two sizes."""
 
+import statistics
 import subprocess
 import time
 from contextlib import suppress
@@ -30,10 +31,9 @@ def measure(desk, *arguments):
     return Cost(time.perf_counter() - started, peak / 2**20)
 
 
-def run(site, rows):
-    """Seconds leave out starting Python, which would flatter the smaller size."""
-    desk, members = site.desk(f"batch{rows}"), rows // 10
-    member_list, reward_list = site.folder / "members.csv", site.folder / "rewards.csv"
+def write_lists(folder, rows):
+    members = rows // 10
+    member_list, reward_list = folder / f"members{rows}.csv", folder / f"rewards{rows}.csv"
     with member_list.open("w") as file:
         file.write("loyalty_id,first_name,last_name,email,opening_balance\n")
         file.writelines(
@@ -46,18 +46,38 @@ def run(site, rows):
             f"2020-01-{1 + n * 28 // rows:02}\n"
             for n in range(rows)
         )
-    desk.configure(expiry={"after_months": 12})
-    start_up = min(measure(desk, "user", "list").seconds for _ in range(3))
-    costs = {}
-    for name, arguments in {
-        "import members": [member_list],
-        "import rewards": [reward_list],
-        "export transactions": [],
-        "verify": [],
-        "backup": [site.folder / "backup"],
-        "expire": [],
-    }.items():
-        costs[name] = cost = measure(desk, *name.split(), *arguments)
-        cost.seconds -= start_up
-    desk.disconnect()
-    return costs
+    return member_list, reward_list
+
+
+def run(site, sizes, rounds):
+    """Each command's cost at each size. One that changes nothing runs in alternating rounds.
+
+    Seconds leave out starting Python, which would flatter the smaller size.
+    """
+    desks = {rows: site.desk(f"batch{rows}") for rows in sizes}
+    lists = {rows: write_lists(site.folder, rows) for rows in sizes}
+    for desk in desks.values():
+        desk.configure(expiry={"after_months": 12})
+    start_up = statistics.median(measure(desk, "user", "list").seconds for _ in range(5))
+
+    def costs(name, times=1, arguments=lambda _rows: []):
+        runs = [
+            [measure(desks[rows], *name.split(), *arguments(rows)) for rows in sizes]
+            for _ in range(times)
+        ]
+        return name, [
+            Cost(
+                statistics.median(cost.seconds for cost in of_size) - start_up,
+                max(cost.megabytes for cost in of_size),
+            )
+            for of_size in zip(*runs, strict=True)
+        ]
+
+    yield costs("import members", arguments=lambda rows: lists[rows][:1])
+    yield costs("import rewards", arguments=lambda rows: lists[rows][1:])
+    yield costs("export transactions", rounds)
+    yield costs("verify", rounds)
+    yield costs("backup", rounds, lambda _rows: [site.folder / "backup"])
+    yield costs("expire")
+    for desk in desks.values():
+        desk.disconnect()

@@ -5,6 +5,7 @@ import json
 import statistics
 import subprocess
 import sys
+import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -94,13 +95,14 @@ class Target(Server):
 
     def fetch(self, path, form=None):
         """Seconds taken by one console request."""
+        started = time.perf_counter()
         with loopback_session() as session:
             data = form and form | {"csrf_token": self.csrf_token}
             answer = session.request(
                 "POST" if form else "GET", self.url + path, data=data, headers=self.login
             )
         assert answer.status_code == 200, answer.text
-        return answer.elapsed.total_seconds()
+        return time.perf_counter() - started
 
     def worker_megabytes(self):
         workers = psutil.Process(self.process.pid).children()

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import bindparam, update
 
+from models.base import db
 from models.events import EventType
 from models.ledger import Entry, EntryType
 from models.members import ActivityKind, Member, PreferenceStatus
@@ -23,12 +24,14 @@ from services.refusals import Reason, Refusal
 
 _BLANK_ENTRY = dict.fromkeys(column.name for column in Entry.__table__.columns)
 _MOVED = ("balance", "entry_count", "last_activity_at", "oldest_points_at", "preference_armed")
-_INSERT_ENTRY = Statement(insert_row(Entry))
-_UPDATE_MEMBER = Statement(
+_update_member = (
     update(Member)
     .where(Member.id == bindparam("member_id"))
     .values({name: bindparam(name) for name in _MOVED})
 )
+_APPEND = Statement(insert_row(Entry))
+_MOVE = Statement(_update_member)
+_APPEND_AND_MOVE = Statement(_update_member.add_cte(insert_row(Entry).cte()))
 
 
 class Journal:
@@ -96,13 +99,15 @@ class Journal:
         self._watch_threshold(account)
 
     def write(self) -> None:
-        _INSERT_ENTRY.run_each(self._entries)
-        _UPDATE_MEMBER.run_each(
-            [
-                {"member_id": each.id, **{name: getattr(each, name) for name in _MOVED}}
-                for each in self._accounts.values()
-            ]
-        )
+        moves = [
+            {"member_id": each.id, **{name: getattr(each, name) for name in _MOVED}}
+            for each in self._accounts.values()
+        ]
+        if len(self._entries) == 1 and db.engine.dialect.name == "postgresql":
+            _APPEND_AND_MOVE.run(**self._entries[0] | moves[0])  # saves a till a round trip
+        else:
+            _APPEND.run_each(self._entries)
+            _MOVE.run_each(moves)
         for member_id, title in self._notifications:
             activity.add(member_id, ActivityKind.NOTIFICATION, SYSTEM, title)
         self._outbox.write()

@@ -19,8 +19,8 @@ _Check = tuple[str, Select[*tuple[Any, ...]]]
 def mismatches() -> Iterator[str]:
     """The database does the sums, and sends back only what is wrong.
 
-    Each check reads its table once, in storage order. Going a few members at a time would fetch
-    every page many times over, as a member's entries lie far apart.
+    Each check takes the whole ledger. Going a few members at a time would fetch every page many
+    times over, as a member's entries lie far apart.
     """
     with snapshot():
         db.session.scalar(select(Member.id).limit(1))  # the first read fixes the snapshot

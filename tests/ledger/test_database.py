@@ -63,8 +63,8 @@ def test_verify_names_an_entry_that_does_not_follow(engine, fresh_desk, kind, vo
     member = desk.member("1003").id
     desk.sql(
         "INSERT INTO entries (transaction_id, member_id, sequence, type, points, balance_after, "
-        f"occurred_at, recorded_at, actor, voids_id) SELECT 'forged', member_id, 2, '{kind}', -100, "
-        f"{balance_after}, 1, 1, 'x', {voids} FROM entries WHERE member_id = {member}"
+        f"occurred_at, recorded_at, actor, voids_id) SELECT 'forged', member_id, 2, '{kind}', "
+        f"-100, {balance_after}, 1, 1, 'x', {voids} FROM entries WHERE member_id = {member}"
     )
     desk.sql(f"UPDATE members SET balance = 2900, entry_count = 2 WHERE id = {member}")
     assert desk.run("verify", fails=True).stdout.splitlines() == [
