@@ -64,7 +64,7 @@ class RuleForm(Form):
         """Marks every problem that a save would meet. Returns the terms if they are valid."""
         readable, terms = self.validate(), None
         try:
-            terms = validate(g.program, self.draft())
+            terms = validate(g.program, self.draft())  # kept even if a lock refuses the save
             editing.check(g.program, rule, self.draft(), actor(), starts_at=self.starts_at.data)
         except Refusal as refusal:
             if refusal.reason not in SHOWN_IN_BANNER:

@@ -82,6 +82,8 @@ def _audit_changes(before: Document | None, after: Document) -> Iterator[tuple[s
             gone, come = [e for e in old if e not in new], [e for e in new if e not in old]
             yield in_words(name).capitalize(), _plain(gone or None), _plain(come or None)
         elif old != new:
+            if name.endswith("status"):
+                old, new = (each and in_words(str(each)).capitalize() for each in (old, new))
             yield in_words(name).capitalize(), _plain(old) if before else "", _plain(new)
 
 

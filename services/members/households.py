@@ -47,15 +47,14 @@ def remove(member_id: int, actor: Actor, reason: str) -> None:
     """If the primary leaves, the oldest account takes over. A household of one is dissolved."""
     reason = bounds.required_reason(reason)
     member, household = _lock(member_id)
-    household_id, was_primary = member.household_id, member.household_role == HouseholdRole.PRIMARY
-    if household_id is None:
+    if member.household_id is None:
         return
+    left_alone, heir = _after_leaving(member, household)
     _place(member, None, None, False, actor, "Left the household", reason)
-    staying = [each for each in household if each is not member]
-    if len(staying) == 1:
-        _place(staying[0], None, None, False, actor, "The household was dissolved")
-    elif staying and was_primary:
-        _place(staying[0], household_id, HouseholdRole.PRIMARY, True, actor, "Became the primary")
+    if left_alone:
+        _place(left_alone, None, None, False, actor, "The household was dissolved")
+    if heir:
+        _place(heir, heir.household_id, HouseholdRole.PRIMARY, True, actor, "Became the primary")
 
 
 @transactional
@@ -79,17 +78,20 @@ def set_privileges(member_id: int, role: str, can_redeem: bool, actor: Actor) ->
 
 def consequence_of_leaving(member: Member) -> str:
     """What `remove` would do to the others, as a sentence with a space in front; or nothing."""
-    others = (
-        [each for each in member.household.members if each is not member]
-        if member.household
-        else []
-    )
-    if len(others) == 1:
-        return " The household is dissolved."
-    if others and member.household_role == HouseholdRole.PRIMARY:
-        heir = min(others, key=lambda each: each.id)
+    left_alone, heir = _after_leaving(member, member.household.members if member.household else [])
+    if heir:
         return f" {heir.label} becomes the primary, and can redeem the whole pool."
-    return ""
+    return " The household is dissolved." if left_alone else ""
+
+
+def _after_leaving(member: Member, household: list[Member]) -> tuple[Member | None, Member | None]:
+    """Who would be left alone, and who would become the primary."""
+    staying = [each for each in household if each is not member]
+    if len(staying) == 1:
+        return staying[0], None
+    if staying and member.household_role == HouseholdRole.PRIMARY:
+        return None, min(staying, key=lambda each: each.id)
+    return None, None
 
 
 def _lock(member_id: int, *also: int) -> tuple[Member, list[Member]]:
