@@ -50,27 +50,29 @@ def write_lists(folder, rows):
 
 
 def run(site, sizes, rounds):
-    """Each command's cost at each size. One that changes nothing runs in alternating rounds.
+    """Each command's cost at the smaller and the larger size.
 
-    Seconds leave out starting Python, which would flatter the smaller size.
+    A short run is noisy, so the smaller size has an instance for each round, and the larger runs
+    between them. Seconds leave out starting Python, which would flatter the smaller size.
     """
-    desks = {rows: site.desk(f"batch{rows}") for rows in sizes}
     lists = {rows: write_lists(site.folder, rows) for rows in sizes}
-    for desk in desks.values():
+    small, large = sizes
+    desks = [(small, site.desk(f"batch{number}")) for number in range(rounds)]
+    desks.insert(1, (large, site.desk("batch_large")))
+    for _, desk in desks:
         desk.configure(expiry={"after_months": 12})
     start_up = statistics.median(measure(desk, "user", "list").seconds for _ in range(5))
 
     def costs(name, times=1, arguments=lambda _rows: []):
-        runs = [
-            [measure(desks[rows], *name.split(), *arguments(rows)) for rows in sizes]
-            for _ in range(times)
-        ]
+        runs = {rows: [] for rows in sizes}
+        for rows, desk in desks * times:
+            runs[rows].append(measure(desk, *name.split(), *arguments(rows)))
         return name, [
             Cost(
                 statistics.median(cost.seconds for cost in of_size) - start_up,
                 max(cost.megabytes for cost in of_size),
             )
-            for of_size in zip(*runs, strict=True)
+            for of_size in runs.values()
         ]
 
     yield costs("import members", arguments=lambda rows: lists[rows][:1])
@@ -79,5 +81,5 @@ def run(site, sizes, rounds):
     yield costs("verify", rounds)
     yield costs("backup", rounds, lambda _rows: [site.folder / "backup"])
     yield costs("expire")
-    for desk in desks.values():
+    for _, desk in desks:
         desk.disconnect()

@@ -45,7 +45,7 @@ def export(what: str, excel: bool) -> None:
 @click.command()
 def expire() -> None:
     """Expire the points that are due now."""
-    open_app()
+    open_app(bulk_writes=True)
     expired = expiry.expire_due(OPERATOR)
     print_json({"members": expired.members, "points": expired.points})
 

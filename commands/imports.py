@@ -39,7 +39,7 @@ def import_list(kind: str, file: Path, dry_run: bool, **chosen: Any) -> None:
 
     Good rows go in, and bad rows are reported. A run that is stopped resumes when run again.
     """
-    open_app()
+    open_app(bulk_writes=True)
     chosen["batch"] = bounds.optional_text(chosen["batch"], "batch")
     options = Options(**chosen)
     with _seekable(file) as path, _stage(kind, path, options) as staged:

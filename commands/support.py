@@ -9,9 +9,10 @@ import click
 from flask import Flask
 from sqlalchemy.exc import DatabaseError
 
+from models.base import db
 from services import bounds
 from services.config import Config
-from services.database import faults, schema
+from services.database import engines, faults, schema
 from services.refusals import Refusal
 
 
@@ -38,11 +39,13 @@ class Pointdesk(click.Group):
             raise click.ClickException(f"{about}{error.strerror or error}") from None
 
 
-def open_app(*, check_schema: bool = True) -> Flask:
+def open_app(*, check_schema: bool = True, bulk_writes: bool = False) -> Flask:
     """Makes the application, and keeps its context until the command ends."""
     context = click.get_current_context()
     app: Flask = context.obj()
     context.with_resource(app.app_context())
+    if bulk_writes:
+        engines.suit_bulk_writes(db.engine)
     if check_schema:
         schema.require_current()
     return app

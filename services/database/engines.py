@@ -36,6 +36,18 @@ def prepare(engine: Engine) -> None:
         event.listen(engine, "checkout", _discard_if_closed)
 
 
+def suit_bulk_writes(engine: Engine) -> None:
+    """For a process that does nothing else, as it costs memory on every connection."""
+    if engine.dialect.name == "sqlite":
+        event.listen(engine, "checkout", _make_room_for_batches)
+
+
+def _make_room_for_batches(connection: Any, _record: object, _proxy: object) -> None:
+    """In a large database one batch changes more pages than either default allows for."""
+    connection.execute("PRAGMA cache_size = -12000")  # in KB
+    connection.execute("PRAGMA wal_autocheckpoint = 16000")  # in pages
+
+
 def _set_up_sqlite(connection: Any, _record: object) -> None:
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
         connection.execute(f"PRAGMA {pragma}")
