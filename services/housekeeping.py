@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, delete, select, tuple_, update
+from sqlalchemy import ColumnElement, bindparam, delete, select, update
 
 from models.base import Base, db
 from models.events import Delivery, DeliveryState, Webhook
@@ -72,8 +72,10 @@ def prune(idle_timeout: int) -> None:
         (ImportProblem, ImportProblem.import_id.in_(discarded.union(long_finished))),
     ]
     for model, condition in outdated:
-        while _delete_some(model, condition) == _BATCH:
-            pass
+        # The search can read a whole table, so it stays outside the write that tills wait for.
+        some = select(*model.__table__.primary_key).where(condition).limit(_BATCH)
+        while keys := [row._asdict() for row in db.session.execute(some)]:
+            _delete(model, keys, condition)
 
 
 def _ended(state: DeliveryState, before: int) -> ColumnElement[bool]:
@@ -92,9 +94,7 @@ def _abandon_old_uploads(before: int) -> None:
 
 
 @transactional
-def _delete_some(model: type[Base], condition: ColumnElement[bool]) -> int:
-    key: list[Any] = list(model.__table__.primary_key)
-    some = select(*key).where(condition).limit(_BATCH).correlate(None)
-    # The condition is repeated, in case a row is renewed while this waits for it.
-    doomed = delete(model).where(tuple_(*key).in_(some), condition)
-    return db.session.connection().execute(doomed).rowcount
+def _delete(model: type[Base], keys: list[dict[str, Any]], condition: ColumnElement[bool]) -> None:
+    by_key = (column == bindparam(column.name) for column in model.__table__.primary_key)
+    # The condition is repeated, in case a row was renewed after it was found.
+    db.session.connection().execute(delete(model).where(*by_key, condition), keys)

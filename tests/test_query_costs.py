@@ -2,7 +2,7 @@
 
 import re
 import sqlite3
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import psycopg
@@ -10,6 +10,7 @@ import pytest
 from sqlalchemy import event
 
 from models.base import db
+from services import clock, housekeeping
 
 # No request may read all of one of these, or write a row that every member shares.
 GROWING = "members|cards|search_terms|entries|holds|activities|deliveries|member_sessions"
@@ -106,12 +107,49 @@ def test_a_page_takes_no_more_statements_as_its_list_grows(desk):
     assert all(count <= most for count, most in zip(few, [24, 5, 5, 5, 6, 5], strict=True)), few
 
 
+def whole_table_reads(desk, seen):
+    with closing(sqlite3.connect(Path(desk.app.instance_path) / "pointdesk.db")) as planner:
+        return [
+            statement
+            for statement in seen
+            for *_, step in planner.execute(f"EXPLAIN QUERY PLAN {statement}")
+            if re.match(rf"SCAN ({GROWING})", step)
+        ]
+
+
+def inside_writes(seen):
+    for start, statement in enumerate(seen):
+        if statement == "BEGIN IMMEDIATE":
+            yield from seen[start + 1 : seen.index("COMMIT", start)]
+
+
 @pytest.mark.engine("sqlite")
 def test_no_hot_statement_reads_a_whole_table(desk):
-    calls = till_calls(desk, "2001") | page_calls(desk)
-    planner = sqlite3.connect(Path(desk.app.instance_path) / "pointdesk.db")
-    for call in calls.values():
-        for statement in cost(desk, call):
-            steps = [row[-1] for row in planner.execute(f"EXPLAIN QUERY PLAN {statement}")]
-            assert not any(re.match(rf"SCAN ({GROWING})", step) for step in steps), statement
-    planner.close()
+    for call in (till_calls(desk, "2001") | page_calls(desk)).values():
+        assert whole_table_reads(desk, cost(desk, call)) == []
+
+
+@pytest.mark.engine("sqlite")
+def test_no_batch_reads_a_whole_table_while_tills_wait_for_it(desk, tmp_path):
+    (members := tmp_path / "members.csv").write_text(
+        "loyalty_id,email,household,household_role,opening_balance\n"
+        "9001,new@example.com,Lake,PRIMARY,10\n1003,known@example.com,Lake,SECONDARY,\n"
+    )
+    (rewards := tmp_path / "rewards.csv").write_text(
+        "loyalty_id,business_unit,issuer_id,reward_id,points,reference\n"
+        "9001,GROCERY,SHOP,PURCHASE,5,R-1\n1003,GROCERY,SHOP,PURCHASE,5,\n"
+    )
+    desk.configure(expiry={"after_months": 1})
+    desk.till("2001").reserve(500)
+
+    with statements(desk) as seen:
+        desk.run("import", "members", members)
+        desk.run("import", "rewards", rewards)
+        clock.stop_at(clock.now() + 90 * clock.DAY)
+        with desk.context():
+            assert housekeeping.run_if_due(clock.HOUR)
+
+    written = list(inside_writes(seen))
+    for step in ("INSERT INTO members", "'EXPIRY'", "DELETE FROM member_sessions"):
+        assert any(step in statement for statement in written), step
+    assert whole_table_reads(desk, written) == []

@@ -1,7 +1,6 @@
 """What the database holds about one batch of listed members, and the writes that follow."""
 
 import json
-import uuid
 from collections import defaultdict
 from typing import Any
 
@@ -37,13 +36,15 @@ _ALSO_READ = {
     "card": Card.loyalty_id,
     "card_status": Card.status,
 }
-_MEMBERS = (
-    select(*(getattr(Member, name) for name in _READ), *_ALSO_READ.values())
-    .join_from(Card, Member)
-    .outerjoin(Household)
+_COLUMNS = [*(getattr(Member, name) for name in _READ), *_ALSO_READ.values()]
+_MEMBERS = select(*_COLUMNS).join_from(Card, Member)
+_BY_CARD = Statement(
+    lambda sql: _MEMBERS.outerjoin(Household).where(among(sql, Card.loyalty_id, "values"))
 )
-_BY_CARD = Statement(lambda sql: _MEMBERS.where(among(sql, Card.loyalty_id, "values")))
-_BY_HOUSEHOLD = Statement(lambda sql: _MEMBERS.where(among(sql, Household.name, "values")))
+_BY_HOUSEHOLD = Statement(
+    # An inner join, or SQLite would read every card to find these.
+    lambda sql: _MEMBERS.join(Household).where(among(sql, Household.name, "values"))
+)
 
 
 def _finder(key: Any, value: Any) -> Statement:
@@ -110,7 +111,7 @@ class MemberBatch:
         }
 
     def create(self, member: Columns, opening_balance: int) -> None:
-        account_id = member["account_id"] or str(uuid.uuid4())
+        account_id = member["account_id"] or tokens.new_id()
         self._created.append((member | {"account_id": account_id}, opening_balance))
 
     def update(self, stored: Columns, wanted: Columns) -> None:

@@ -1,6 +1,5 @@
 """Enrolling members, and changing who they are and how their account stands."""
 
-import uuid
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -10,7 +9,7 @@ from sqlalchemy import select
 from models.audit import Action
 from models.base import Document, db
 from models.members import NO_TIER, AccountStatus, Member
-from services import bounds, clock
+from services import bounds, clock, tokens
 from services.actors import Actor, Permission
 from services.database.transactions import transactional
 from services.formats import in_words
@@ -82,7 +81,7 @@ def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
         _assign(member, given | {"status": AccountStatus.ACTIVE})
     else:
         member = Member(
-            account_id=str(uuid.uuid4()),
+            account_id=tokens.new_id(),
             loyalty_id=card or cards.unused_number(),
             created_at=clock.now(),
             **columns,
