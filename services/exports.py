@@ -3,8 +3,9 @@
 import json
 from collections.abc import Generator
 from datetime import time
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import ScalarSelect, SQLColumnExpression, select
 
 from models.audit import Action, AuditRow
 from models.ledger import Entry
@@ -29,15 +30,17 @@ def record(what: str, actor: Actor) -> None:
 def members() -> Rows:
     program = current_program()
     headings = [name.removeprefix("opening_") for name in member_lists.COLUMNS] + ["account_id"]
-    elsewhere = {"card_status": Card.status, "household": Household.name}
+    elsewhere = {
+        "card_status": select(Card.status).where(Card.loyalty_id == Member.loyalty_id),
+        "household": select(Household.name).where(Household.id == Member.household_id),
+    }
     columns = [
         (elsewhere[name] if name in elsewhere else getattr(Member, name)).label(name)
         for name in headings
     ]
-    query = select(Member.id, *columns).join(Card, Card.loyalty_id == Member.loyalty_id)
     yield list(headings)
     with snapshot():
-        for batch in in_batches(query.outerjoin(Household), Member.id):
+        for batch in in_batches(select(Member.id, *columns), Member.id):
             for row in batch:
                 cells = dict(zip(headings, row[1:], strict=True))
                 cells["tier"] = program.rule_tier(row.tier)
@@ -51,8 +54,8 @@ def transactions() -> Rows:
     program = current_program()
     more = ["transaction_id", "type", "redeemer_id", "redemption_id", "value", "currency"]
     headings = [*reward_lists.COLUMNS, *more, "channel", "actor"]
-    elsewhere = {
-        "loyalty_id": Member.loyalty_id,
+    elsewhere: dict[str, Any] = {
+        "loyalty_id": _card_of(Entry.member_id),
         "date": Entry.occurred_at,
         "value": Entry.value_minor,
     }
@@ -63,7 +66,7 @@ def transactions() -> Rows:
     date, value = headings.index("date"), headings.index("value")
     yield list(headings)
     with snapshot():
-        for batch in in_batches(select(Entry.id, *columns).join(Member), Entry.id):
+        for batch in in_batches(select(Entry.id, *columns), Entry.id):
             for row in batch:
                 cells = list(row[1:])
                 cells[date] = _local_time(program, cells[date])
@@ -75,8 +78,9 @@ def transactions() -> Rows:
 def audit_log(wanted: AuditFilter) -> Rows:
     program = current_program()
     yield ["time", "actor", "action", "loyalty_id", "subject", "reason", "before", "after"]
-    columns = (*AuditRow.__table__.columns, Member.loyalty_id)
-    query = wanted.query().with_only_columns(*columns).outerjoin_from(AuditRow, Member)
+    query = wanted.query().with_only_columns(
+        *AuditRow.__table__.columns, _card_of(AuditRow.member_id).label("loyalty_id")
+    )
     with snapshot():
         for batch in in_batches(query, AuditRow.id):
             for row in batch:
@@ -86,6 +90,10 @@ def audit_log(wanted: AuditFilter) -> Rows:
                     *(row.actor, row.action, row.loyalty_id, row.subject, row.reason),
                     *(state or None for state in states),
                 ]
+
+
+def _card_of(member_id: SQLColumnExpression[int | None]) -> ScalarSelect[str]:
+    return select(Member.loyalty_id).where(Member.id == member_id).scalar_subquery()
 
 
 def _yes_or_no(value: bool) -> str:

@@ -30,7 +30,11 @@ def newest_first(
 def in_batches(
     query: Select[*tuple[Any, ...]], key: SQLColumnExpression[Any], size: int = 2000
 ) -> Iterator[Sequence[Row[*tuple[Any, ...]]]]:
-    """All the rows, in flat memory. The query's first column must be the unique `key`."""
+    """All the rows, in flat memory. The query's first column must be the unique `key`.
+
+    Read other tables with subqueries. With a join, and statistics from before a large import,
+    PostgreSQL sorts all the remaining rows for each batch.
+    """
     query = query.order_by(key).limit(size)
     rows = db.session.connection().execute(query).all()
     while rows:
