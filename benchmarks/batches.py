@@ -2,13 +2,15 @@
 
 import statistics
 import subprocess
+import sys
+import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 
 import psutil
 
-from tests.harness.server import POINTDESK, process_environment
+from tests.harness.server import process_environment
 
 
 @dataclass
@@ -18,17 +20,20 @@ class Cost:
 
 
 def measure(desk, *arguments):
-    started, peak = time.perf_counter(), 0
-    command, quiet = [*POINTDESK, *map(str, arguments)], subprocess.DEVNULL
-    with psutil.Popen(
-        command, env=process_environment(desk.environ), stdout=quiet, stderr=quiet
-    ) as process:
+    command, peak = [sys.executable, "-m", "benchmarks.timed", *map(str, arguments)], 0
+    environ = process_environment(desk.environ)
+    with (
+        tempfile.TemporaryFile("w+") as said,
+        psutil.Popen(command, env=environ, stdout=subprocess.DEVNULL, stderr=said) as process,
+    ):
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)
             time.sleep(0.02)
-    assert process.returncode == 0, arguments
-    return Cost(time.perf_counter() - started, peak / 2**20)
+        said.seek(0)
+        lines = said.readlines()
+    assert process.returncode == 0, (arguments, lines[-5:])
+    return Cost(float(lines[-1]), peak / 2**20)
 
 
 def write_lists(folder, rows):
@@ -53,7 +58,7 @@ def run(site, sizes, rounds):
     """Each command's cost at the smaller and the larger size.
 
     A short run is noisy, so the smaller size has an instance for each round, and the larger runs
-    between them. Seconds leave out starting Python, which would flatter the smaller size.
+    between them. Seconds leave out starting up, which would flatter the smaller size.
     """
     lists = {rows: write_lists(site.folder, rows) for rows in sizes}
     small, large = sizes

@@ -1,0 +1,15 @@
+"""Runs a `pointdesk` command, and ends standard error with its seconds.
+
+The clock starts after the imports, whose time varies by more than a short command takes.
+"""
+
+import sys
+import time
+
+import app
+
+started = time.perf_counter()
+try:
+    app.main()
+finally:
+    print(time.perf_counter() - started, file=sys.stderr)
