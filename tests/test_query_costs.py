@@ -153,3 +153,37 @@ def test_no_batch_reads_a_whole_table_while_tills_wait_for_it(desk, tmp_path):
     for step in ("INSERT INTO members", "'EXPIRY'", "DELETE FROM member_sessions"):
         assert any(step in statement for statement in written), step
     assert whole_table_reads(desk, written) == []
+
+
+def most_rows_in(step):
+    return max([step["Actual Rows"], *map(most_rows_in, step.get("Plans", []))])
+
+
+@pytest.mark.engine("postgresql")
+def test_an_export_after_a_large_import_reads_each_row_once(desk, tmp_path):
+    count, batch = 5000, 2000
+    with desk.context():
+        engine = db.engine
+    with engine.begin() as connection:  # the planner still believes in a small program
+        for table in ("members", "cards", "entries"):
+            connection.exec_driver_sql(f"ALTER TABLE {table} SET (autovacuum_enabled = off)")
+        connection.exec_driver_sql("ANALYZE")
+    (members := tmp_path / "members.csv").write_text(
+        "loyalty_id,opening_balance\n" + "".join(f"9{n:05},10\n" for n in range(count))
+    )
+    desk.run("import", "members", members)
+    batches = []
+
+    @event.listens_for(engine, "before_cursor_execute")
+    def keep(connection, cursor, statement, values, *_):
+        if statement.startswith("SELECT") and batch in values.values():
+            batches.append((statement, values))
+
+    desk.run("export", "members"), desk.run("export", "transactions")
+    event.remove(engine, "before_cursor_execute", keep)
+
+    assert len(batches) >= 2 * count / batch
+    with engine.connect() as connection:
+        for statement, values in batches:
+            plan = connection.exec_driver_sql(f"EXPLAIN (ANALYZE, FORMAT JSON) {statement}", values)
+            assert most_rows_in(plan.scalar_one()[0]["Plan"]) <= batch, statement
