@@ -1,20 +1,20 @@
 """The production server, with the background work inside each of its workers."""
 
-import multiprocessing
 import os
 import shutil
 import signal
 import socket
 import sys
-import threading
 from collections.abc import Callable
 from functools import partial
 from multiprocessing.util import Finalize
+from queue import SimpleQueue
 
 import click
 from flask import Flask
 
 from commands.keep_alive import Wsgi, finishing_bodies
+from commands.stopping import end_with_parent, relay_stop_signal
 from commands.support import note, open_app, settings_of
 from models.base import db
 from services.background import Background
@@ -49,13 +49,14 @@ def serve(host: str, port: int, workers: int | None, threads: int | None) -> Non
 @click.command()
 def worker() -> None:
     """Do only the background work, beside another WSGI server."""
-    app, stopping = open_app(), threading.Event()
+    app = open_app()
+    signals: SimpleQueue[int] = SimpleQueue()  # unlike an Event, it is safe in a signal handler
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
+        signal.signal(number, lambda received, _: signals.put(received))
     background = Background(settings_of(app), app.app_context)
     background.start()
     note("Sending webhooks, running imports and expiring points.")
-    stopping.wait()
+    signals.get()
     background.stop()
 
 
@@ -96,7 +97,15 @@ def run_server(
         log_level=LogLevels.warning,
         log_dictconfig=_LOGGING,
     )
+
+    @server.on_shutdown
+    def excuse_early_exits() -> None:
+        """Ctrl+C and systemd signal the workers too. One that ends first has not failed."""
+        if server.interrupt_signal:
+            server.interrupt_children.clear()
+
     create_app = click.get_current_context().obj
+    relay_stop_signal()
     server.serve(target_loader=partial(_start_worker, create_app), wrap_loader=False)
 
 
@@ -112,18 +121,12 @@ def _share_metrics(node: Config) -> None:
 
 
 def _start_worker(create_app: Callable[[], Flask]) -> Wsgi:
+    relay_stop_signal()
     # A till's call takes the GIL a dozen times, and must not wait 5 ms for a report each time.
     sys.setswitchinterval(0.0005)
     app = create_app()
     background = Background(settings_of(app), app.app_context)
     background.start()
     Finalize(None, background.stop, exitpriority=0)  # a worker never reaches `atexit`
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()
     return finishing_bodies(app)
-
-
-def _end_with_parent() -> None:
-    """If the main process is killed outright, its workers must not keep the port."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)

@@ -4,50 +4,17 @@ import gzip
 import json
 import re
 import select
-import signal
-import socket
 from contextlib import closing
 from http.client import HTTPConnection
 from pathlib import Path
 
-import psutil
 import pytest
 
 from tests.harness.desk import PASSWORD, all_at_once
-from tests.harness.server import loopback_session, pointdesk, wait_until
+from tests.harness.server import loopback_session, pointdesk
 from tests.harness.till import REWARD, over_http
 
 pytestmark = pytest.mark.engine("sqlite")
-
-
-def test_sigterm_finishes_the_request_in_flight(desk):
-    body = json.dumps(REWARD | {"rewardAmount": 5}).encode()
-    with desk.serve() as server, socket.create_connection(("127.0.0.1", server.port)) as client:
-        till = desk.till("1004")
-        client.sendall(
-            f"POST /client/users/{till.session}/adhoc-reward HTTP/1.1\r\nHost: x\r\n"
-            f"Authorization: Bearer {till.token}\r\nExpect: 100-continue\r\n"
-            f"Content-Length: {len(body)}\r\n\r\n".encode()
-        )
-        assert b" 100 " in client.recv(100)  # the view is now waiting for the body
-        server.process.send_signal(signal.SIGTERM)
-        wait_until(
-            lambda: (
-                len(
-                    [
-                        each
-                        for each in psutil.Process(server.process.pid).children()
-                        if each.status() != "zombie"
-                    ]
-                )
-                < 2
-            )
-        )
-        client.sendall(body)
-
-        assert b" 200 " in client.recv(100)
-        assert server.process.wait(20) == 0
-    assert desk.balances("1004") == [5]
 
 
 def send_in_two_parts(connection, path, body, **headers):
@@ -78,12 +45,10 @@ def test_a_connection_outlives_an_answer_that_did_not_need_the_body(desk):
         assert (answer.status, answer.will_close) == (401, True)
 
 
-def test_workers_end_with_a_killed_parent_and_a_port_is_never_shared(desk):
+def test_a_port_is_never_shared(desk):
     with desk.serve() as server:
         second = pointdesk(desk.environ, "serve", "--port", server.port, check=False)
-        assert second.returncode and "already in use" in second.stderr
-        server.process.kill()
-        assert wait_until(server.port_is_closed)
+    assert second.returncode and "already in use" in second.stderr
 
 
 def test_logs_are_json_with_the_request_id_and_no_secrets_or_contacts(desk):

@@ -35,11 +35,11 @@ def pointdesk(environ, *arguments, check=True, **options):
     return done
 
 
-def wait_until(condition, seconds=30):
+def wait_until(condition, seconds=30, every=0.05):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still waiting after {seconds} s"
-        time.sleep(0.05)
+        time.sleep(every)
     return result
 
 
@@ -64,11 +64,14 @@ class Server:
     def __exit__(self, *_error):
         self.kill()
 
-    def start(self):
+    def launch(self):
         with self.log.open("a") as log:
             self.process = subprocess.Popen(
                 self._command, env=self._environ, stdout=log, stderr=log, start_new_session=True
             )
+
+    def start(self):
+        self.launch()
         try:
             wait_until(self.is_ready, 120)
         except BaseException:
