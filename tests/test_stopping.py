@@ -16,7 +16,7 @@ from tests.harness.till import REWARD
 
 pytestmark = pytest.mark.engine("sqlite")
 
-BEFORE_THE_KILL = 25  # at 30 s the server kills the workers that did not stop
+BEFORE_THE_KILL = 20  # at 30 s the server kills the workers that did not stop
 
 
 def running(processes):
@@ -95,7 +95,7 @@ def test_workers_end_with_a_killed_parent(starting_server, moment):
     starting_server.process.kill()
 
     wait_until(lambda: not running(workers))
-    assert starting_server.port_is_closed()
+    assert wait_until(starting_server.port_is_closed)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda each: each.name)
