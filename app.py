@@ -9,8 +9,8 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 import blueprints
 from commands import cli
 from models.base import db
-from services import config
-from services.database import engines, schema
+from services.base import config
+from services.base.database import engines, schema
 
 
 def create_app(environ: Mapping[str, str] = os.environ) -> Flask:

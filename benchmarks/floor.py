@@ -4,8 +4,8 @@ from sqlalchemy import bindparam, column, table, update
 
 from app import create_app
 from commands import cli
-from services.database.statements import Statement
-from services.database.transactions import transactional
+from services.base.database.statements import Statement
+from services.base.database.transactions import transactional
 
 _floor = table("floor", column("id"), column("hits"))
 _HIT = Statement(

@@ -4,7 +4,7 @@ import tempfile
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from services import logs
+from services.base import logs
 from tests.harness.desk import Desk
 from tests.harness.postgres import Postgres
 

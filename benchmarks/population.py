@@ -10,7 +10,7 @@ from commands.demo import people
 from models.base import db
 from models.ledger import Entry, Hold, Reservation
 from models.members import Member, SearchTerm
-from services import clock
+from services.base import clock
 from services.members.search import fold
 
 CARDS_FROM = 70_000_000_000

@@ -3,7 +3,7 @@
 from flask import Flask
 
 from blueprints import assets, console, errors, observability, partner_api, rule_api, security
-from services.config import Config
+from services.base.config import Config
 
 
 def register(app: Flask, node: Config) -> None:

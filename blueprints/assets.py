@@ -9,7 +9,7 @@ from pathlib import Path
 
 from flask import Flask, Response, abort, request, url_for
 
-from services.config import Config
+from services.base.config import Config
 
 FOLDER = Path(__file__).parents[1] / "static"
 

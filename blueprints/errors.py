@@ -8,9 +8,9 @@ from http import HTTPStatus
 from flask import Flask, Response, current_app, g, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTooLarge
 
-from services.config import Config
-from services.database import faults
-from services.refusals import Reason, Refusal
+from services.base.config import Config
+from services.base.database import faults
+from services.base.refusals import Reason, Refusal
 
 log = logging.getLogger("pointdesk.errors")
 

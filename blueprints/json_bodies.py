@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 from flask import Response, abort, request
 
-from services import bounds
-from services.refusals import Reason, Refusal, invalid
+from services.base import bounds
+from services.base.refusals import Reason, Refusal, invalid
 
 _DECODER = msgspec.json.Decoder(float_hook=Decimal)
 _DIGITS = re.compile(r"-?[0-9]{1,40}")

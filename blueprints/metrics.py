@@ -4,8 +4,8 @@ import os
 import threading
 from typing import Any
 
+from services.desk import adjustments
 from services.events import webhooks
-from services.staff import adjustments
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 

@@ -4,7 +4,7 @@ from ipaddress import ip_network
 
 from flask import current_app, request
 
-from services.config import Config
+from services.base.config import Config
 
 
 def settings() -> Config:

@@ -10,10 +10,10 @@ from flask import Blueprint, Flask, Response, abort, current_app, g, request
 
 from blueprints import errors, json_bodies, node
 from blueprints.metrics import Metrics
-from services import logs
-from services.config import Config
-from services.database import schema
-from services.refusals import Reason, Refusal
+from services.base import logs
+from services.base.config import Config
+from services.base.database import schema
+from services.base.refusals import Reason, Refusal
 
 log = logging.getLogger("pointdesk.request")
 blueprint = Blueprint("operations", __name__)

@@ -3,8 +3,8 @@
 from flask import Flask, Request, Response, request
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 
-from services.config import Config
-from services.refusals import Reason, Refusal
+from services.base.config import Config
+from services.base.refusals import Reason, Refusal
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "

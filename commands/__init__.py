@@ -2,7 +2,7 @@
 
 import click
 
-from commands import access, data, demo, imports, program, serve
+from commands import access, backups, books, database, demo, exports, imports, program, serve
 from commands.support import Pointdesk
 
 
@@ -17,8 +17,8 @@ def cli() -> None:
 
 
 for command in (
-    *(data.init, serve.serve, serve.worker, demo.demo, program.program),
-    *(access.user, access.partner, access.webhook, imports.import_list, data.export),
-    *(data.expire, data.verify, data.backup, data.restore),
+    *(database.init, serve.serve, serve.worker, demo.demo, program.program),
+    *(access.user, access.partner, access.webhook, imports.import_list, exports.export),
+    *(books.expire, books.verify, backups.backup, backups.restore),
 ):
     cli.add_command(command)

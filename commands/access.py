@@ -6,11 +6,10 @@ import click
 
 from commands.support import note, open_app, print_json, print_table, settings_of
 from models.staff import Role
-from services import bounds
-from services.actors import OPERATOR
+from services.access import credentials, second_factor, users
+from services.base import bounds
+from services.base.actors import OPERATOR
 from services.events import webhooks
-from services.partners import credentials
-from services.staff import second_factor, users
 
 _password_option = click.option(
     "--password-stdin", is_flag=True, help="Read the password from standard input."

@@ -12,11 +12,11 @@ import click
 
 from commands.support import note, open_app, print_json
 from models.imports import Import, ImportKind
-from services import bounds
-from services.actors import OPERATOR
+from services.base import bounds
+from services.base.actors import OPERATOR
+from services.base.refusals import Reason, Refusal
 from services.imports import runs, uploads
 from services.imports.staging import Options, Result
-from services.refusals import Reason, Refusal
 
 _HINTS = {
     "date_order": "Say which with --date-order dmy or --date-order mdy.",

@@ -5,11 +5,11 @@ from typing import IO
 import click
 
 from commands.support import note, open_app, printable
-from services import bounds
-from services.actors import OPERATOR
+from services.base import bounds
+from services.base.actors import OPERATOR
+from services.base.refusals import Refusal
 from services.imports.tables import refuse_if_oversized
-from services.program import changes
-from services.refusals import Refusal
+from services.setup import changes
 
 
 @click.group()

@@ -17,16 +17,16 @@ from commands.keep_alive import Wsgi, finishing_bodies
 from commands.stopping import end_with_parent, relay_stop_signal
 from commands.support import note, open_app, settings_of
 from models.base import db
-from services.background import Background
-from services.config import Config
-from services.refusals import Reason, Refusal
+from services.base.config import Config
+from services.base.refusals import Reason, Refusal
+from services.operations.background import Background
 
 # Chosen by measurement: see docs/performance.md.
 _THREADS = 4
 _MOST_WORKERS = {"sqlite": 2, "postgresql": 8}
 _SECONDS_TO_FINISH = 30
 _LOGGING = {
-    "handlers": {"json": {"()": "services.logs.JsonLines"}},
+    "handlers": {"json": {"()": "services.base.logs.JsonLines"}},
     "loggers": {"_granian": {"handlers": ["json"], "level": "WARNING", "propagate": False}},
 }
 

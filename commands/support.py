@@ -10,10 +10,10 @@ from flask import Flask
 from sqlalchemy.exc import DatabaseError
 
 from models.base import db
-from services import bounds
-from services.config import Config
-from services.database import engines, faults, schema
-from services.refusals import Refusal
+from services.base import bounds
+from services.base.config import Config
+from services.base.database import engines, faults, schema
+from services.base.refusals import Refusal
 
 
 class Pointdesk(click.Group):

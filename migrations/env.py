@@ -4,7 +4,7 @@ from alembic import context
 
 import models  # noqa: F401
 from models.base import db
-from services.database.transactions import transactional
+from services.base.database.transactions import transactional
 
 
 @transactional

@@ -1,10 +1,9 @@
 from enum import StrEnum
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from models.base import Base, Serial, partial_index
-from models.members import Member
+from models.base import Base, Serial
 
 
 class Role(StrEnum):
@@ -12,19 +11,6 @@ class Role(StrEnum):
     MANAGER = "manager"
     CSR = "csr"
     AUDITOR = "auditor"
-
-
-class AdjustmentKind(StrEnum):
-    REWARD = "reward"
-    VOID = "void"
-    IMPORT = "import"
-
-
-class AdjustmentState(StrEnum):
-    PENDING = "pending"
-    DONE = "done"
-    REJECTED = "rejected"
-    WITHDRAWN = "withdrawn"
 
 
 class User(Base):
@@ -55,39 +41,3 @@ class Login(Base):
     last_seen_at: Mapped[int]
 
     user: Mapped[User] = relationship(viewonly=True)
-
-
-class Adjustment(Base):
-    """Points that staff moved, or asked to move, under their limits."""
-
-    __tablename__ = "adjustments"
-    __table_args__ = (
-        Index(None, "charged_to_id", "decided_at"),
-        partial_index("ix_adjustments_pending", "id", where="state = 'pending'"),
-    )
-
-    id: Mapped[Serial]
-    request_key: Mapped[str] = mapped_column(unique=True)  # makes a resent form harmless
-    kind: Mapped[str]
-    state: Mapped[str]
-    created_at: Mapped[int]
-    requested_by_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
-    member_id: Mapped[int | None] = mapped_column(ForeignKey("members.id"), index=True)
-
-    points: Mapped[int]  # signed, except that an import adds up both signs
-    largest: Mapped[int]  # the biggest single movement, for the per-reward limit
-    business_unit: Mapped[str | None]
-    issuer_id: Mapped[str | None]
-    reward_id: Mapped[str | None]
-    target: Mapped[str | None]  # the transaction to void, or the import to run
-    note: Mapped[str | None]
-
-    decided_at: Mapped[int | None]
-    decided_by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
-    decision_note: Mapped[str | None]
-    charged_to_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
-    transaction_id: Mapped[str | None] = mapped_column(index=True)
-
-    member: Mapped[Member | None] = relationship(viewonly=True)
-    requested_by: Mapped[User] = relationship(foreign_keys=[requested_by_id], viewonly=True)
-    decided_by: Mapped[User | None] = relationship(foreign_keys=[decided_by_id], viewonly=True)

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from services import clock
-from services.partners.rate_limit import RateLimiter
+from services.access.rate_limit import RateLimiter
+from services.base import clock
 from tests.harness.desk import Desk
 from tests.harness.postgres import Postgres
 

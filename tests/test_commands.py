@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from services import config
-from services.refusals import Refusal
+from services.base import config
+from services.base.refusals import Refusal
 from tests.harness.desk import DATA, PASSWORD
 from tests.harness.server import free_port, pointdesk
 

@@ -10,7 +10,8 @@ import pytest
 from sqlalchemy import event
 
 from models.base import db
-from services import clock, housekeeping
+from services.base import clock
+from services.operations import housekeeping
 
 # No request may read all of one of these, or write a row that every member shares.
 GROWING = "members|cards|search_terms|entries|holds|activities|deliveries|member_sessions"

@@ -1,4 +1,4 @@
-"""Pages and htmx partials: a module for each screen, with its forms."""
+"""Pages and htmx partials: a folder for each item of the menu, and a module for each screen."""
 
 from flask import Flask, Response, g, make_response, render_template
 from jinja2 import StrictUndefined
@@ -6,37 +6,31 @@ from werkzeug.routing import IntegerConverter
 
 from blueprints import errors, observability
 from blueprints.console import (
-    access,
     account,
+    admin,
     approvals,
-    audit,
     dashboard,
-    exports,
-    households,
     imports,
-    member_actions,
     members,
-    partners,
     program,
     reports,
     reservations,
-    rewards,
-    rule_changes,
-    rule_editor,
     rules,
-    search,
-    sign_in,
-    staff,
-    templating,
-    transactions,
-    webhooks,
 )
-from services.config import Config
+from blueprints.console.kit import access, templating
+from services.base.config import Config
 
-_SCREENS = (
-    *(sign_in, account, dashboard, search, members, member_actions, households, rewards),
-    *(transactions, reservations, approvals, rules, rule_editor, rule_changes, program),
-    *(reports, imports, exports, audit, staff, partners, webhooks),
+_MENU = (
+    dashboard,
+    members,
+    reservations,
+    approvals,
+    rules,
+    program,
+    reports,
+    imports,
+    admin,
+    account,
 )
 
 
@@ -50,8 +44,9 @@ def register(app: Flask, _node: Config) -> None:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     access.register(app)
     templating.register(app)
-    for module in _SCREENS:
-        app.register_blueprint(module.blueprint)
+    for item in _MENU:
+        for screen in item.SCREENS:
+            app.register_blueprint(screen.blueprint)
     errors.word_with(app, "/", _render_failure)
     for path in ("/healthz/", "/metrics/"):
         errors.word_with(app, path, observability.render_failure)

@@ -4,8 +4,8 @@ from flask import Flask
 
 from blueprints import errors
 from blueprints.partner_api import members, oauth, openapi, operations, points
-from services.config import Config
-from services.partners.rate_limit import RateLimiter
+from services.access.rate_limit import RateLimiter
+from services.base.config import Config
 
 __all__ = ["members", "points", "register"]  # importing a module of views declares its routes
 

@@ -8,13 +8,14 @@ from flask import request
 from blueprints.partner_api import answers, requests, wording
 from blueprints.partner_api.operations import Operation
 from models.partners import IdentifierType
-from services.database.transactions import snapshot
-from services.members import lookup, preferences, profiles
+from services.access import sessions
+from services.access.sessions import Caller, Session
+from services.base.database.transactions import snapshot
+from services.base.refusals import invalid
+from services.ledger import history
+from services.members import lookup, profiles
 from services.members.profiles import Profile
-from services.partners import sessions
-from services.partners.sessions import Caller, Session
-from services.points import balances, history
-from services.refusals import invalid
+from services.redeeming import balances, preferences
 
 IDENTIFIER_HEADER = "X-Identifier-Type"
 
@@ -77,8 +78,8 @@ def balance(caller: Caller) -> answers.Balance:
     }
     if standing.member.draws_on_household:
         answer["household"] = {
-            "pointsBalance": standing.pool_balance,
-            "availablePointsBalance": standing.pool_available,
+            "pointsBalance": standing.pool.balance,
+            "availablePointsBalance": standing.pool.available,
         }
     return answer
 

@@ -6,9 +6,9 @@ from flask import Blueprint, Response, request
 
 from blueprints import json_bodies, node
 from blueprints.errors import Failure
-from services import bounds, clock
-from services.partners import credentials
-from services.refusals import Reason, Refusal
+from services.access import credentials
+from services.base import bounds, clock
+from services.base.refusals import Reason, Refusal
 
 blueprint = Blueprint("oauth", __name__)
 

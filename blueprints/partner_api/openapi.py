@@ -18,7 +18,7 @@ from blueprints.partner_api.operations import OPERATIONS, Operation
 from blueprints.partner_api.wording import ANY_ROUTE, START_SESSION
 from models.base import Document
 from models.partners import IdentifierType
-from services import bounds
+from services.base import bounds
 
 blueprint = Blueprint("openapi", __name__)
 

@@ -13,12 +13,12 @@ from blueprints.errors import Failure
 from blueprints.partner_api import answers
 from blueprints.partner_api.requests import Shape
 from blueprints.partner_api.wording import ANY_ROUTE, Wording, Words
-from services import bounds, tokens
-from services.members import activity
-from services.partners import idempotency, sessions
-from services.partners.sessions import Caller
+from services.access import idempotency, sessions
+from services.access.sessions import Caller
+from services.base import bounds, tokens
+from services.base.refusals import Reason, Refusal
+from services.events import activity
 from services.program.current import Feature
-from services.refusals import Reason, Refusal
 
 View = TypeVar("View", bound=Callable[..., object])
 

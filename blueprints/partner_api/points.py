@@ -2,12 +2,15 @@
 
 from blueprints.partner_api import answers, receipts, requests, wording
 from blueprints.partner_api.operations import Operation
-from services import clock, money
-from services.partners.sessions import Caller
-from services.points import redemptions, reservations, rewards, voids
-from services.points.offers import Order
-from services.points.reservations import Reserved
-from services.points.rewards import Receipt, Reward
+from services.access.sessions import Caller
+from services.base import clock, money
+from services.earning import rewards
+from services.earning.rewards import Reward
+from services.ledger import voids
+from services.ledger.journal import Receipt
+from services.redeeming import redemptions, reservations
+from services.redeeming.offers import Order
+from services.redeeming.reservations import Reserved
 
 
 @Operation(
@@ -146,9 +149,8 @@ def _reservation(reserved: Reserved, session_id: str) -> answers.Reservation:
         "warnings": offer.warnings,
     }
     if reserved.member.draws_on_household:
-        available = sum(each.available for each in reserved.pool)
         answer["household"] = {
-            "pointsBalance": sum(each.balance for each in reserved.pool),
-            "availablePointsBalance": reserved.terms.round_down(available),
+            "pointsBalance": reserved.pool.balance,
+            "availablePointsBalance": reserved.terms.round_down(reserved.pool.available),
         }
     return answer

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from blueprints.partner_api.answers import Messages
-from services.formats import formats_for
+from services.base.formats import formats_for
 
 _ENGLISH = (
     "Redeem {points} for {value}?",

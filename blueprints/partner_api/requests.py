@@ -14,9 +14,9 @@ from pydantic import (
 from pydantic.alias_generators import to_camel
 
 from blueprints.json_bodies import whole_number
-from services import bounds
-from services.formats import Formats
-from services.refusals import Reason, Refusal
+from services.base import bounds
+from services.base.formats import Formats
+from services.base.refusals import Reason, Refusal
 
 _PROBLEMS = {
     "missing": "is required",

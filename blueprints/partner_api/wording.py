@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from services.refusals import Reason
+from services.base.refusals import Reason
 
 
 class Words(NamedTuple):

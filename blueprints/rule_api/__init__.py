@@ -4,7 +4,7 @@ from flask import Flask
 
 from blueprints import errors
 from blueprints.rule_api import messages, routes
-from services.config import Config
+from services.base.config import Config
 
 
 def register(app: Flask, _node: Config) -> None:

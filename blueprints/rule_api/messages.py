@@ -6,7 +6,7 @@ from blueprints import json_bodies
 from blueprints.errors import Failure
 from blueprints.rule_api.shapes import JSON_NAMES
 from models.base import Document
-from services.refusals import Reason
+from services.base.refusals import Reason
 
 _INVALID = (400, "REDEMPTION_RULE_INVALID")
 _REFUSALS = {

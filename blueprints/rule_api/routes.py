@@ -5,12 +5,12 @@ from flask import Blueprint, Response, g, request
 from blueprints import json_bodies, node
 from blueprints.rule_api import messages, shapes
 from models.base import Document
-from services.actors import Actor, Permission
+from services.access import logins
+from services.base.actors import Actor, Permission
+from services.base.refusals import Reason, Refusal
 from services.program.current import current_program
-from services.refusals import Reason, Refusal
 from services.rules import editing, locks, lookup
 from services.rules.editing import Outcome, Saved
-from services.staff import logins
 
 blueprint = Blueprint("rule_api", __name__, url_prefix="/ui/v1")
 

@@ -9,10 +9,10 @@ from babel import numbers
 from blueprints.json_bodies import whole_number
 from models.base import Document
 from models.program import Rule
-from services import bounds, clock, money
+from services.base import bounds, clock, money
+from services.base.refusals import Problems, Refusal, invalid
 from services.program.current import Program
-from services.refusals import Problems, Refusal, invalid
-from services.rules.terms import CATEGORY_NAMES, Draft
+from services.program.terms import CATEGORY_NAMES, Draft
 from services.rules.validation import validate
 
 _NUMBERS = {

@@ -9,10 +9,10 @@ import click
 from commands.demo import history
 from commands.serve import free_address, port_option, run_server
 from commands.support import note, open_app, settings_of
-from services import backups
-from services.database import schema
-from services.database.transactions import transactional
-from services.refusals import Reason, Refusal
+from services.base.database import schema
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal
+from services.operations import backups
 
 _HOST = "127.0.0.1"
 _WELCOME = Template((Path(__file__).parent / "welcome.txt").read_text(encoding="utf-8"))

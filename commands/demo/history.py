@@ -11,20 +11,23 @@ from random import Random
 from commands.demo import people
 from models.members import AccountStatus, CardStatus, PreferenceStatus
 from models.staff import Role
-from services import calendar, clock, tokens
-from services.actors import OPERATOR, SYSTEM, Actor
-from services.members import activity, cards, households, lookup, preferences, profiles
+from services.access import credentials, users
+from services.access.sessions import Session
+from services.base import calendar, clock, tokens
+from services.base.actors import OPERATOR, SYSTEM, Actor
+from services.base.refusals import Refusal
+from services.desk import adjustments
+from services.earning import rewards
+from services.earning.rewards import Reward
+from services.events import activity
+from services.ledger import expiry, voids
+from services.members import cards, households, lookup, notes, profiles
 from services.members.profiles import Profile
-from services.partners import credentials
-from services.partners.sessions import Session
-from services.points import expiry, redemptions, reservations, rewards, voids
-from services.points.offers import Order
-from services.points.rewards import Reward
-from services.program import changes
 from services.program.current import current_program
-from services.refusals import Refusal
+from services.redeeming import preferences, redemptions, reservations
+from services.redeeming.offers import Order
 from services.rules import editing
-from services.staff import adjustments, users
+from services.setup import changes
 
 MEMBERS = 300
 FIRST_CARD = 60410000001
@@ -86,7 +89,10 @@ class _Year:
         ferries, _ = credentials.add(
             "Northline Ferries", ["NORTHLINE_FERRIES"], [], False, OPERATOR
         )
-        self.tills, self.ferries = Actor.of_partner(tills), Actor.of_partner(ferries)
+        self.tills, self.ferries = (
+            Actor.of_partner(each.id, each.name, each.issuers, each.redeemers)
+            for each in (tills, ferries)
+        )
         self.credentials = {"client_id": tills.client_id, "client_secret": secret}
 
     def plan(self, now: int) -> list[tuple[int, Callable[[], object]]]:
@@ -197,5 +203,5 @@ class _Year:
         )
         profiles.set_fraud_block(suspect, True, rep, "Redemptions in three cities in one hour.")
         profiles.set_status(paused, AccountStatus.SUSPENDED, rep, "Asked us to pause the account.")
-        activity.add_note(self.member_ids[0], "Prefers to be called in the morning.", rep)
+        notes.add(self.member_ids[0], "Prefers to be called in the morning.", rep)
         redemptions.close_lapsed(limit=1000)

@@ -1,1 +1,1 @@
-"""Events: stored with the change that caused them, then sent to webhooks."""
+"""Telling people and systems what happened: a member's timeline, the outbox and webhooks."""

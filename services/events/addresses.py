@@ -6,7 +6,7 @@ from ipaddress import IPv6Address, IPv6Network, ip_address
 from urllib3.exceptions import LocationParseError
 from urllib3.util import Url, parse_url
 
-from services.refusals import invalid
+from services.base.refusals import invalid
 
 # Gateways turn these into the IPv4 address in their last 32 bits.
 _CARRY_IPV4 = (IPv6Network("64:ff9b::/96"), IPv6Network("::/96"), IPv6Network("::ffff:0:0:0/96"))

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import msgspec
 
 from models.events import Delivery, DeliveryState, EventType
-from services import calendar, tokens
-from services.database.statements import Statement, insert_row
+from services.base import calendar, tokens
+from services.base.database.statements import Statement, insert_row
 from services.program.current import Program
 
 _INSERT = Statement(insert_row(Delivery))

@@ -13,12 +13,12 @@ from standardwebhooks import Webhook as Signer
 
 from models.base import db
 from models.events import Delivery, DeliveryState, Webhook
-from services import calendar, clock
-from services.clock import HOUR, MINUTE, SECOND
-from services.database.statements import Statement
-from services.database.transactions import transactional
+from services.base import calendar, clock
+from services.base.clock import HOUR, MINUTE, SECOND
+from services.base.database.statements import Statement
+from services.base.database.transactions import transactional
+from services.base.refusals import Refusal
 from services.events import addresses
-from services.refusals import Refusal
 
 RETRY_AFTER = (5 * SECOND, 5 * MINUTE, 30 * MINUTE, *(n * HOUR for n in (2, 5, 10, 14, 20, 24)))
 _BATCH = 100

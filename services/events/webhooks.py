@@ -10,13 +10,13 @@ from sqlalchemy import func, select, update
 from models.audit import Action
 from models.base import db
 from models.events import Delivery, DeliveryState, Webhook
-from services import audit, bounds, clock
-from services.actors import Actor
-from services.database.paging import Page, newest_first
-from services.database.transactions import transactional
+from services.base import audit, bounds, clock
+from services.base.actors import Actor
+from services.base.database.paging import Page, newest_first
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal
 from services.events import addresses
 from services.program.current import publish_change
-from services.refusals import Reason, Refusal
 
 
 def add(url: str, actor: Actor, *, allow_private: bool) -> Webhook:

@@ -8,11 +8,11 @@ from typing import Literal
 
 from babel import dates
 
-from services import bounds, calendar
-from services.formats import Formats, in_words
+from services.base import bounds, calendar
+from services.base.formats import Formats, in_words
+from services.base.refusals import Refusal, invalid
 from services.imports.tables import heading_key
 from services.members.search import fold
-from services.refusals import Refusal, invalid
 
 DateOrder = Literal["dmy", "mdy"]
 

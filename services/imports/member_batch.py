@@ -9,13 +9,14 @@ from sqlalchemy import Text, bindparam, cast, insert, null, select, update
 from models.audit import Action
 from models.ledger import EntryType
 from models.members import NO_TIER, AccountStatus, Card, CardStatus, Household, Member
-from services import clock, tokens
-from services.actors import Actor
-from services.database.statements import Statement, among, insert_row
-from services.formats import in_words
-from services.members import activity, search
-from services.points import accounts
-from services.points.ledger import Journal
+from services.base import clock, tokens
+from services.base.actors import Actor
+from services.base.database.statements import Statement, among, insert_row
+from services.base.formats import in_words
+from services.events import activity
+from services.ledger import accounts
+from services.ledger.journal import Journal
+from services.members import search
 from services.program.current import Program
 
 Columns = dict[str, Any]

@@ -6,8 +6,9 @@ from dataclasses import fields
 from typing import Any
 
 from models.members import AccountStatus, CardStatus, HouseholdRole
-from services import bounds, tokens
-from services.actors import Actor
+from services.base import bounds, tokens
+from services.base.actors import Actor
+from services.base.refusals import Reason, Refusal, invalid
 from services.imports import cells
 from services.imports.member_batch import Columns, MemberBatch
 from services.imports.staging import Options, Overlay, Result, Row, Staging, rows_by_column
@@ -15,7 +16,6 @@ from services.imports.tables import Table, heading_key
 from services.members import cards, profiles
 from services.members.profiles import Profile
 from services.program.current import Program
-from services.refusals import Reason, Refusal, invalid
 
 COLUMNS = [
     "loyalty_id",

@@ -7,19 +7,20 @@ from sqlalchemy import select
 
 from models.ledger import Entry, EntryType
 from models.members import Card
-from services import calendar, tokens
-from services.actors import Actor
-from services.database.statements import Statement, among
+from services.base import calendar, tokens
+from services.base.actors import Actor
+from services.base.database.statements import Statement, among
+from services.base.refusals import Reason, Refusal, invalid
+from services.earning import rewards
+from services.earning.rewards import Reward
 from services.imports import cells
 from services.imports.cells import DateOrder
 from services.imports.staging import Options, Overlay, Result, Row, Staging, rows_by_column
 from services.imports.tables import Table
-from services.points import accounts, rewards
-from services.points.accounts import Account
-from services.points.ledger import Journal
-from services.points.rewards import Reward
+from services.ledger import accounts
+from services.ledger.accounts import Account
+from services.ledger.journal import Journal
 from services.program.current import Program
-from services.refusals import Reason, Refusal, invalid
 
 COLUMNS = ["loyalty_id", "business_unit", "issuer_id", "reward_id", "points", "reference", "date"]
 CHANNEL = "IMPORT"

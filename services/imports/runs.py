@@ -15,13 +15,13 @@ from sqlalchemy import delete, select
 from models.audit import Action
 from models.base import db
 from models.imports import Import, ImportChunk, ImportKind, ImportProblem, ImportState
-from services import audit, bounds, clock
-from services.actors import Actor
-from services.database.transactions import transactional
+from services.base import audit, bounds, clock
+from services.base.actors import Actor
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal
 from services.imports import member_lists, reward_lists, tables
 from services.imports.staging import Options, Result, Row, Staging
 from services.program.current import current_program
-from services.refusals import Reason, Refusal
 
 COLUMNS: dict[str, list[str]] = {
     ImportKind.MEMBERS: member_lists.COLUMNS,

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 import msgspec
 
+from services.base.refusals import Reason, Refusal
 from services.imports.cells import DateOrder
 from services.imports.tables import Table, heading_key
-from services.refusals import Reason, Refusal
 
 REJECT_COLUMNS = ("line", "reason")  # added to a rejects file, and ignored when it comes back
 

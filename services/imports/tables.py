@@ -10,9 +10,9 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from services import bounds, spreadsheets
+from services.base import bounds, spreadsheets
+from services.base.refusals import Reason, Refusal, invalid
 from services.imports import workbooks
-from services.refusals import Reason, Refusal, invalid
 
 KEY_COLUMN = "loyalty_id"
 Line = tuple[int, list[str]]

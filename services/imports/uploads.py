@@ -14,15 +14,15 @@ from sqlalchemy import select
 from models.audit import Action
 from models.base import db
 from models.imports import Import, ImportChunk, ImportProblem, ImportState
-from services import audit, clock
-from services.actors import Actor
-from services.database import faults
-from services.database.paging import Page, in_batches, newest_first
-from services.database.transactions import transactional
+from services.base import audit, clock
+from services.base.actors import Actor
+from services.base.database import faults
+from services.base.database.paging import Page, in_batches, newest_first
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal
+from services.desk import adjustments
 from services.imports import runs, tables
 from services.imports.staging import REJECT_COLUMNS, Options, Row
-from services.refusals import Reason, Refusal
-from services.staff import adjustments
 
 _CHUNK = 2**20
 _SAMPLE = 10

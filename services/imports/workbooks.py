@@ -10,8 +10,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from services import bounds
-from services.refusals import Reason, Refusal
+from services.base import bounds
+from services.base.refusals import Reason, Refusal
 
 # A sheet is held whole, as a rectangle, so one far-flung cell could take gigabytes.
 MOST_CELLS = 5_000_000

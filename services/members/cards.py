@@ -6,12 +6,13 @@ import secrets
 from models.audit import Action
 from models.base import db
 from models.members import Card, CardStatus, Member
-from services import bounds, clock
-from services.actors import Actor
-from services.database.transactions import transactional
-from services.formats import in_words
-from services.members import activity, lookup, search
-from services.refusals import Reason, Refusal, invalid
+from services.base import bounds, clock
+from services.base.actors import Actor
+from services.base.database.transactions import transactional
+from services.base.formats import in_words
+from services.base.refusals import Reason, Refusal, invalid
+from services.events import activity
+from services.members import lookup, search
 
 _TOTALS = re.compile(r"(grand|sub)?[ -]?(totals?|totaux|sum|summe|count)(\s.*|:)?", re.IGNORECASE)
 

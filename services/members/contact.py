@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import phonenumbers
 
-from services import bounds
+from services.base import bounds
+from services.base.refusals import invalid
 from services.program.current import Program
-from services.refusals import invalid
 
 MAX_BOOK_ENTRIES = 20
 

@@ -10,13 +10,13 @@ from sqlalchemy import select
 from models.audit import Action
 from models.base import Document, db
 from models.members import AccountStatus, Household, HouseholdRole, Member
-from services import bounds
-from services.actors import Actor
-from services.database.transactions import transactional
-from services.members import activity
-from services.points import accounts
+from services.base import bounds
+from services.base.actors import Actor
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal, invalid
+from services.events import activity
+from services.ledger import accounts
 from services.program.current import current_program
-from services.refusals import Reason, Refusal, invalid
 
 
 @transactional

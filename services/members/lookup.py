@@ -7,10 +7,10 @@ from sqlalchemy import select
 from models.base import db
 from models.members import Card, Member
 from models.partners import IdentifierType
-from services import bounds
+from services.base import bounds
+from services.base.refusals import Reason, Refusal
 from services.members import contact
 from services.program.current import Program
-from services.refusals import Reason, Refusal
 
 
 def get(account_id: str) -> Member:

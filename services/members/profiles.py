@@ -9,13 +9,14 @@ from sqlalchemy import select
 from models.audit import Action
 from models.base import Document, db
 from models.members import NO_TIER, AccountStatus, Member
-from services import bounds, clock, tokens
-from services.actors import Actor, Permission
-from services.database.transactions import transactional
-from services.formats import in_words
-from services.members import activity, cards, contact, lookup, search
+from services.base import bounds, clock, tokens
+from services.base.actors import Actor, Permission
+from services.base.database.transactions import transactional
+from services.base.formats import in_words
+from services.base.refusals import Problems, Reason, Refusal, invalid
+from services.events import activity
+from services.members import cards, contact, lookup, search
 from services.program.current import Program, current_program
-from services.refusals import Problems, Reason, Refusal, invalid
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,8 +24,8 @@ from sqlalchemy import (
 from models.base import db
 from models.ledger import Entry, Reservation
 from models.members import Member, SearchTerm
-from services import bounds
-from services.database.statements import Statement, insert_row
+from services.base import bounds
+from services.base.database.statements import Statement, insert_row
 
 _PLAIN_LETTERS = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "æ": "ae", "œ": "oe", "\u0131": "i"}

@@ -7,12 +7,12 @@ from sqlalchemy import Select, bindparam, or_, select, tuple_
 from sqlalchemy.orm import joinedload
 
 from models.base import db
+from models.desk import Adjustment
 from models.ledger import Entry, Hold
 from models.members import Activity, ActivityKind, Member
-from models.staff import Adjustment
-from services import clock
-from services.database.statements import Statement, among, total
-from services.members.activity import REFUSALS_KEPT_FOR
+from services.base import clock
+from services.base.database.statements import Statement, among, total
+from services.events.activity import REFUSALS_KEPT_FOR
 
 PAGE = 15
 FILTERS = {

@@ -1,1 +1,1 @@
-"""The program: its settings, the copy that workers cache, and changes to it."""
+"""The program as it stands: its settings, its rules' terms, and the copy that workers cache."""

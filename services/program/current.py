@@ -12,12 +12,12 @@ from models.base import Document, db
 from models.events import Webhook
 from models.members import NO_TIER
 from models.program import ProgramRecord, Rule, VersionState
-from services import clock, tokens
-from services.database.statements import Statement
-from services.formats import Formats, formats_for
+from services.base import clock, tokens
+from services.base.database.statements import Statement
+from services.base.formats import Formats, formats_for
+from services.base.refusals import Reason, Refusal
 from services.program.settings import Redeemer, RewardCode, Settings
-from services.refusals import Reason, Refusal
-from services.rules.terms import RuleBook, RuleInForce, Terms
+from services.program.terms import RuleBook, RuleInForce, Terms
 
 Feature = Literal["adhoc_reward", "adhoc_redemption", "redemption_preference"]
 

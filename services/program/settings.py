@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from models.members import NO_TIER
 from models.program import Category
-from services import bounds, clock
+from services.base import bounds, clock
 
 MOST_EXPIRY_MONTHS = 1200
 PROPORTIONAL = "PROPORTIONAL"

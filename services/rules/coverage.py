@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from models.program import Category
 from services.program.current import Program
-from services.rules.terms import CATEGORY_NAMES, RuleInForce, Slot, Terms
+from services.program.terms import CATEGORY_NAMES, RuleInForce, Slot, Terms
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from sqlalchemy import func, select
 from models.audit import Action
 from models.base import Document, db
 from models.program import Rule, RuleStatus, RuleVersion, VersionState
-from services import audit, bounds, clock
-from services.actors import Actor
-from services.database.transactions import transactional
+from services.base import audit, bounds, clock
+from services.base.actors import Actor
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal, invalid
 from services.program.current import Program, current_program, lock_program, publish_change
-from services.refusals import Reason, Refusal, invalid
+from services.program.terms import Draft, Terms
 from services.rules import locks
 from services.rules.lookup import get_rule
-from services.rules.terms import Draft, Terms
 from services.rules.validation import refuse_conflict, validate
 
 

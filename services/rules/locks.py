@@ -2,12 +2,12 @@
 
 from models.audit import Action
 from models.program import Rule
-from services import audit, bounds, clock
-from services.actors import Actor
-from services.database.transactions import transactional
+from services.base import audit, bounds, clock
+from services.base.actors import Actor
+from services.base.database.transactions import transactional
+from services.base.refusals import Reason, Refusal
 from services.program.current import current_program, lock_program
 from services.program.settings import milliseconds
-from services.refusals import Reason, Refusal
 from services.rules.lookup import get_rule
 
 

@@ -8,9 +8,9 @@ from sqlalchemy.orm import joinedload, selectinload
 
 from models.base import db
 from models.program import Rule, RuleVersion, VersionState
+from services.base.refusals import Reason, Refusal
 from services.program.current import Program
-from services.refusals import Reason, Refusal
-from services.rules.terms import CATEGORY_NAMES, Terms
+from services.program.terms import CATEGORY_NAMES, Terms
 
 _WHOLE_RULES = (
     select(Rule)

@@ -3,10 +3,10 @@
 from dataclasses import asdict
 
 from models.program import Category, RuleStatus
-from services import bounds, money
+from services.base import bounds, money
+from services.base.refusals import Problems, Reason, Refusal, invalid
 from services.program.current import Program
-from services.refusals import Problems, Reason, Refusal, invalid
-from services.rules.terms import CATEGORY_NAMES, Draft, Terms
+from services.program.terms import CATEGORY_NAMES, Draft, Terms
 
 
 def validate(program: Program, draft: Draft) -> Terms:

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from services import clock
+from services.base import clock
 from tests.browser.steps import fill_in, follow, press, sees
 from tests.harness.desk import PASSWORD, advance
 

@@ -5,7 +5,7 @@ import csv
 import pytest
 from playwright.sync_api import expect
 
-from services import calendar, clock
+from services.base import calendar, clock
 from tests.browser.steps import fill_in, follow, press, sees
 from tests.harness.desk import PASSWORD, advance
 from tests.harness.till import Till

@@ -3,8 +3,8 @@
 import io
 import re
 
+from services.access import credentials
 from services.imports import uploads
-from services.partners import credentials
 from tests.harness.till import ORDER
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from blueprints.console import access
-from blueprints.console.program_parts import PARTS
-from services.actors import Actor, Permission
+from blueprints.console.kit import access
+from blueprints.console.program.parts import PARTS
+from services.base.actors import Actor, Permission
 from tests.console.routes import console_routes, furnish
 from tests.harness.desk import STAFF
 

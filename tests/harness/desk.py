@@ -12,11 +12,11 @@ from sqlalchemy import text
 from app import create_app
 from commands import cli
 from models.base import db
-from services import clock
-from services.actors import OPERATOR, Actor
+from services.access import users
+from services.base import clock
+from services.base.actors import OPERATOR, Actor
 from services.members import lookup
-from services.program import changes
-from services.staff import users
+from services.setup import changes
 from tests.harness.console import Console
 from tests.harness.server import Server
 from tests.harness.till import Till, in_process

@@ -6,7 +6,7 @@ import subprocess
 import openpyxl
 import pytest
 
-from services import clock
+from services.base import clock
 from services.imports import uploads
 from tests.harness.desk import DATA, advance
 from tests.harness.server import POINTDESK, process_environment, wait_until

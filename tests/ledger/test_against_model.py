@@ -7,15 +7,17 @@ from random import Random
 
 import pytest
 
-from services import clock
-from services.actors import OPERATOR, Actor
+from services.access import credentials
+from services.access.sessions import Session
+from services.base import clock
+from services.base.actors import OPERATOR, Actor
+from services.base.refusals import Refusal
+from services.earning import rewards
+from services.ledger import expiry, voids
 from services.members import households, profiles
-from services.partners import credentials
-from services.partners.sessions import Session
-from services.points import balances, expiry, redemptions, reservations, rewards, voids
-from services.points.offers import Order
 from services.program.current import current_program
-from services.refusals import Refusal
+from services.redeeming import balances, redemptions, reservations
+from services.redeeming.offers import Order
 from services.rules import editing
 from tests.harness.desk import advance
 from tests.ledger.model import DAY, MONTHS, Model, Refused
@@ -30,7 +32,8 @@ EXPIRY = {"reward": 5, "reserve": 5, "redeem": 3, "cancel": 1, "void": 3, "wait"
 class Machine:
     def __init__(self, seed, size):
         self.random, self.outcomes = Random(seed), Counter()
-        self.till = Actor.of_partner(credentials.get("tills"))
+        tills = credentials.get("tills")
+        self.till = Actor.of_partner(tills.id, tills.name, tills.issuers, tills.redeemers)
         self.members = [profiles.enrol(profiles.Profile(), OPERATOR).id for _ in range(size)]
         self.model, self.holds, self.transactions = Model(self.members, clock.now()), [], []
 

@@ -1,6 +1,7 @@
 from datetime import UTC, datetime
 
-from services import calendar, clock, housekeeping
+from services.base import calendar, clock
+from services.operations import housekeeping
 
 
 def on(year, month, day):

@@ -5,7 +5,7 @@ from oauthlib.oauth2 import BackendApplicationClient
 from requests_oauthlib import OAuth2Session
 
 from blueprints.partner_api.operations import OPERATIONS
-from services import clock
+from services.base import clock
 from tests.harness.desk import advance, all_at_once
 
 FLIGHT = {"issuerId": "AIR", "rewardId": "FLIGHT", "businessUnit": "FUEL"}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import pytest
 
 from blueprints.partner_api.operations import OPERATIONS
-from services import clock
+from services.base import clock
 from tests.harness.desk import advance
 from tests.harness.till import ORDER, REWARD
 

@@ -1,9 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from services.actors import OPERATOR
+from services.base.actors import OPERATOR
 from services.members import households, profiles
-from services.points.contributions import split
+from services.redeeming.contributions import split
 from tests.harness.desk import all_at_once
 
 FAMILY = ("2001", "2002", "2003", "2004")

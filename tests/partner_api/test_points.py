@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from services import calendar, clock
-from services.actors import OPERATOR
+from services.base import calendar, clock
+from services.base.actors import OPERATOR
 from services.members import cards, profiles
 from tests.harness.desk import advance, all_at_once
 

@@ -1,4 +1,4 @@
-from services import clock
+from services.base import clock
 from tests.harness.desk import advance
 
 PATH = "~/redemption-preference?type=VOUCHER"

@@ -1,4 +1,5 @@
-from services import clock, housekeeping
+from services.base import clock
+from services.operations import housekeeping
 from tests.harness.desk import advance, all_at_once
 
 

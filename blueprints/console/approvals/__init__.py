@@ -1,0 +1,5 @@
+"""What waits for a second person."""
+
+from blueprints.console.approvals import queue
+
+SCREENS = (queue,)

@@ -1,0 +1,65 @@
+"""The queue of rewards, voids, imports and rule changes that await a second person."""
+
+from flask import g, render_template, url_for
+
+from blueprints.console.kit import access, pages
+from blueprints.console.kit.access import actor
+from blueprints.console.kit.fields import ReasonForm
+from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
+from services.base import clock
+from services.desk import adjustments
+from services.program.terms import Terms
+from services.rules import lookup
+
+blueprint = access.screen("approvals", "/approvals")
+
+
+@blueprint.get("")
+@access.read
+def index() -> Page:
+    program, pending = g.program, adjustments.pending()
+    in_force = program.rules.at(clock.now())
+    return render_template(
+        "approvals/index.html",
+        pending=pending,
+        obstacles=adjustments.obstacles_to_approving(program, pending, actor()),
+        proposals=[
+            (each, lookup.differences(program, in_force[each.rule_id].terms, Terms.of(each)))
+            for each in lookup.proposals()
+            if each.rule_id in in_force
+        ],
+        decided=adjustments.decided(pages.before()),
+    )
+
+
+@blueprint.post("/<int:adjustment_id>/approve")
+@access.manage
+def approve(adjustment_id: int) -> Page:
+    def act() -> str:
+        adjustments.approve(adjustment_id, actor())
+        return "Approved."
+
+    return attempt(act, url_for(".index"))
+
+
+@blueprint.route("/<int:adjustment_id>/reject", methods=GET_AND_POST)
+@access.manage
+def reject(adjustment_id: int) -> Page:
+    form, asked_by = ReasonForm(), adjustments.get(adjustment_id).requested_by.username
+
+    def act() -> str:
+        adjustments.decline(adjustment_id, actor(), form.reason.data)
+        return "Rejected. Nothing moved."
+
+    title = f"Reject {asked_by}'s request"
+    return dialog(title, form, act, url_for(".index"), button="Reject", danger=True)
+
+
+@blueprint.post("/<int:adjustment_id>/withdraw")
+@access.serve_members
+def withdraw(adjustment_id: int) -> Page:
+    def act() -> str:
+        adjustments.decline(adjustment_id, actor(), None)
+        return "Withdrawn. Nothing moved."
+
+    return attempt(act, url_for(".index"))

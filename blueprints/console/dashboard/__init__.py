@@ -1,0 +1,5 @@
+"""The home page."""
+
+from blueprints.console.dashboard import page
+
+SCREENS = (page,)

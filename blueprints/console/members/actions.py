@@ -1,0 +1,255 @@
+"""Enrolling a member, and changing their profile, cards, status and preference."""
+
+from dataclasses import asdict
+
+from flask import g, url_for
+
+from blueprints.console.kit import access
+from blueprints.console.kit.access import actor
+from blueprints.console.kit.fields import (
+    Choice,
+    Confirmation,
+    EditForm,
+    Form,
+    Hidden,
+    Paragraph,
+    Radios,
+    ReasonForm,
+    Switch,
+    Text,
+    named,
+    reason_field,
+)
+from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
+from blueprints.console.members.page import page_of
+from models.members import NO_TIER, AccountStatus, CardStatus, PreferenceStatus
+from services.base.refusals import Reason, Refusal
+from services.desk import closing, erasure
+from services.members import cards, households, lookup, notes, profiles
+from services.members.profiles import Profile
+from services.redeeming import preferences
+
+blueprint = access.screen("member_actions", "/members")
+
+
+class ProfileForm(EditForm):
+    first_name = Text("First name")
+    last_name = Text("Last name")
+    email = Text("Email")
+    phone = Text("Phone")
+    external_id = Text("External id", "The member's id in another system.")
+    tier = Choice("Tier", required=True, default=NO_TIER)
+    email_book = Paragraph("Email address book", "A line for each, such as bank=pay@example.com.")
+
+
+class EnrolForm(ProfileForm):
+    card = Text(
+        "Card number", "Leave it empty for a new one. An unregistered card keeps its points."
+    )
+
+
+class StatusForm(Form):
+    status = Choice("Status", required=True)
+    reason = reason_field()
+
+
+class CardStatusForm(Form):
+    card = Choice("Card", required=True)
+    status = Choice("Status", required=True, options=named(CardStatus))
+    reason = reason_field()
+
+
+class ReplaceCardForm(Form):
+    old_card = Hidden(required=True)
+    status = Choice(
+        "The old card is",
+        required=True,
+        options=named(each for each in CardStatus if each != CardStatus.ACTIVE),
+    )
+    new_card = Text("New card number", "Leave it empty to have one made.")
+    reason = reason_field()
+
+
+class PreferenceForm(Form):
+    threshold = Choice("Notify at")
+    status = Radios("Notifications", required=True, options=named(PreferenceStatus))
+
+
+class NoteForm(Form):
+    note = Paragraph("Note", "Every member of staff can read it.", required=True)
+
+
+class CloseForm(Form):
+    write_off = Switch("Write off the balance", "The points leave as an expiry entry.")
+    reason = reason_field()
+
+
+class EraseForm(Form):
+    confirm = Confirmation("I understand that this cannot be undone")
+
+
+@blueprint.route("/new", methods=GET_AND_POST)
+@access.serve_members
+def enrol() -> Page:
+    form = EnrolForm()
+    form.tier.options = g.program.tiers
+
+    def act() -> Page:
+        entered = form.entered()
+        if not any(value for name, value in entered.items() if name != "tier"):
+            raise Refusal(Reason.MISSING, "Enter a name, a contact or a card number.")
+        card = entered.pop("card")
+        member = profiles.enrol(Profile(**entered), actor(), card)
+        return done(f"Enrolled, with card {member.loyalty_id}.", page_of(member))
+
+    return dialog("Enrol a member", form, act, url_for("search.find"), button="Enrol", once=True)
+
+
+@blueprint.route("/<account_id>/edit", methods=GET_AND_POST)
+@access.serve_members
+def edit(account_id: str) -> Page:
+    member = lookup.get(account_id)
+    form = ProfileForm(data=asdict(Profile.of(member)))
+    form.tier.offer(g.program.tiers, g.program.tier_name)
+
+    def act() -> str:
+        profiles.edit(member.id, form.edited(), actor())
+        return "The profile is saved."
+
+    return dialog("Edit profile", form, act, page_of(member))
+
+
+@blueprint.route("/<account_id>/status", methods=GET_AND_POST)
+@access.serve_members
+def set_status(account_id: str) -> Page:
+    member = lookup.get(account_id)
+    form = StatusForm(status=member.status)
+    form.status.options = named(each for each in AccountStatus if each != AccountStatus.CLOSED)
+
+    def act() -> str:
+        profiles.set_status(member.id, form.status.data, actor(), form.reason.data)
+        return f"The account is {form.status.data}."
+
+    intro = "Only an active account earns and redeems."
+    return dialog("Change account status", form, act, page_of(member), intro=intro)
+
+
+@blueprint.route("/<account_id>/card-status", methods=GET_AND_POST)
+@access.serve_members
+def set_card_status(account_id: str) -> Page:
+    member = lookup.get(account_id)
+    form = CardStatusForm(card=member.loyalty_id, status=member.card.status)
+    form.card.options = {
+        card.loyalty_id: card.loyalty_id + ("" if card is member.card else " (replaced)")
+        for card in member.cards
+    }
+
+    def act() -> str:
+        cards.set_status(member.id, form.card.data, form.status.data, actor(), form.reason.data)
+        return "The card's status is saved."
+
+    intro = "Only an active card redeems."
+    return dialog("Change card status", form, act, page_of(member), intro=intro)
+
+
+@blueprint.route("/<account_id>/replace-card", methods=GET_AND_POST)
+@access.serve_members
+def replace_card(account_id: str) -> Page:
+    member = lookup.get(account_id)
+    form = ReplaceCardForm(old_card=member.loyalty_id, status=CardStatus.LOST_OR_STOLEN)
+
+    def act() -> str:
+        old, status, new = form.old_card.data, form.status.data, form.new_card.data
+        card = cards.replace(member.id, old, status, new, actor(), form.reason.data)
+        return f"The new card is {card}. Card {old} can no longer redeem."
+
+    intro = f"Card {member.loyalty_id} stops redeeming at once. The points stay with the member."
+    return dialog("Replace card", form, act, page_of(member), button="Replace card", intro=intro)
+
+
+@blueprint.route("/<account_id>/fraud-block/<any(set, lift):change>", methods=GET_AND_POST)
+@access.serve_members
+def fraud_block(account_id: str, change: str) -> Page:
+    member, form, blocking = lookup.get(account_id), ReasonForm(), change == "set"
+
+    def act() -> str:
+        profiles.set_fraud_block(member.id, blocking, actor(), form.reason.data)
+        return f"The fraud block is {'set' if blocking else 'lifted'}."
+
+    title = f"{change.title()} fraud block"
+    intro = "A blocked member still earns, but cannot redeem or give points to their household."
+    return dialog(title, form, act, page_of(member), button=title, intro=intro, danger=blocking)
+
+
+@blueprint.route("/<account_id>/preference", methods=GET_AND_POST)
+@access.serve_members
+def set_preference(account_id: str) -> Page:
+    member, program = lookup.get(account_id), g.program
+    form = PreferenceForm(
+        threshold=member.preference_threshold,
+        status=member.preference_status or PreferenceStatus.ACTIVE,
+    )
+    thresholds = {
+        points: f"{program.formats.points(points)} ({label})"
+        for label, points in program.settings.preference_thresholds.items()
+    }
+    form.threshold.offer({"": "No preference"} | thresholds, program.formats.points)
+
+    def act() -> str:
+        if threshold := form.threshold.data:
+            kind, status = preferences.VOUCHER, form.status.data
+            preferences.put(program, member.id, kind, threshold, status, actor())
+        elif member.preference_threshold:
+            preferences.remove(program, member.id, actor())
+        return "The preference is saved."
+
+    return dialog("Redemption preference", form, act, page_of(member))
+
+
+@blueprint.route("/<account_id>/note", methods=GET_AND_POST)
+@access.serve_members
+def add_note(account_id: str) -> Page:
+    member, form = lookup.get(account_id), NoteForm()
+
+    def act() -> str:
+        notes.add(member.id, form.note.data, actor())
+        return "The note is added."
+
+    return dialog("Add a note", form, act, page_of(member), button="Add note", once=True)
+
+
+@blueprint.route("/<account_id>/close", methods=GET_AND_POST)
+@access.manage
+def close(account_id: str) -> Page:
+    member, form = lookup.get(account_id), CloseForm()
+
+    def act() -> str:
+        closing.close(member.id, actor(), form.reason.data, write_off=form.write_off.data)
+        return "The account is closed."
+
+    intro = (
+        f"{member.label} has {g.program.formats.points(member.balance)}. "
+        "Closing releases their open holds and takes them out of their household."
+    )
+    intro += households.consequence_of_leaving(member)
+    title = "Close account"
+    return dialog(title, form, act, page_of(member), button=title, intro=intro, danger=True)
+
+
+@blueprint.route("/<account_id>/erase", methods=GET_AND_POST)
+@access.manage
+def erase(account_id: str) -> Page:
+    member, form = lookup.get(account_id), EraseForm()
+    erasure.require_closed(member)
+    warning = (
+        "The name, contact details, notes and reasons go, from the audit log and stored events "
+        "too. Card numbers and the ledger stay."
+    )
+    form.confirm.warn([warning])
+
+    def act() -> str:
+        form.confirm.require()
+        erasure.erase(member.id, actor())
+        return "The personal data is erased."
+
+    return dialog("Erase personal data", form, act, page_of(member), button="Erase", danger=True)

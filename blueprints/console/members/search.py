@@ -1,0 +1,40 @@
+"""The one search box, with live results."""
+
+from flask import render_template, request, url_for
+
+from blueprints.console.kit import access
+from blueprints.console.kit.access import go_to
+from blueprints.console.kit.pages import Page
+from services.members import lookup, search
+
+blueprint = access.screen("search")
+
+
+@blueprint.get("/members")
+@access.read
+def find() -> Page:
+    text = request.args.get("q", "").strip()
+    results = search.find(text, 50) if text else None
+    if results is not None and len(results) == 1 and "go" in request.args:
+        return go_to(_only_address(results))
+    newest = [] if text else lookup.newest(12)
+    return render_template("members/search/page.html", text=text, results=results, newest=newest)
+
+
+@blueprint.get("/search/suggestions")
+@access.read
+def suggest() -> Page:
+    text = request.args.get("q", "").strip()
+    if not text:
+        return ""
+    return render_template(
+        "members/search/suggestions.html", text=text, results=search.find(text, 7)
+    )
+
+
+def _only_address(results: search.Results) -> str:
+    if results.members:
+        return url_for("members.show", account_id=results.members[0].account_id)
+    if results.reservations:
+        return url_for("reservations.show", token=results.reservations[0].token)
+    return url_for("transactions.show", transaction_id=results.entries[0].transaction_id)

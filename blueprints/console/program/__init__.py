@@ -1,0 +1,5 @@
+"""The program's settings."""
+
+from blueprints.console.program import settings
+
+SCREENS = (settings,)

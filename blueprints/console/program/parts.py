@@ -1,0 +1,160 @@
+"""Each part of the program file, as a form and a place in the document."""
+
+from dataclasses import dataclass
+
+from blueprints.console.kit.fields import (
+    Checkboxes,
+    Choice,
+    Confirmation,
+    EditForm,
+    Radios,
+    Switch,
+    Text,
+    Whole,
+)
+from services.base.actors import Permission
+from services.program.settings import PROPORTIONAL, REQUEST_DEFINED
+from services.program.terms import CATEGORY_NAMES
+from services.setup.places import Place
+
+_DURATION = "A number and s, m, h or d, such as 15m or 7d."
+LOGICS = {
+    PROPORTIONAL: "In proportion to each member's points",
+    REQUEST_DEFINED: "As the primary says, else in proportion",
+}
+
+
+class IdentityForm(EditForm):
+    name = Text("Name", required=True)
+    time_zone = Text("Time zone", "Where a day ends, such as America/Toronto.", required=True)
+    locale = Text("Locale", "For numbers and dates, such as en-CA.", required=True)
+
+
+class FeaturesForm(EditForm):
+    adhoc_reward = Switch("Rewards")
+    adhoc_redemption = Switch("Redemptions")
+    redemption_preference = Switch("Redemption preferences")
+
+
+class LimitsForm(EditForm):
+    max_reward = Whole("Largest reward", "In points, of either sign.", required=True)
+    reservation_allowance = Whole("Reservation allowance", "Points in a member's open holds.")
+    reservation_hold = Text("A hold lasts", _DURATION, required=True)
+    member_session = Text("A member session lasts", required=True)
+    rule_lock = Text("A rule lock lasts", required=True)
+    void_within = Text("Voids are allowed for", required=True)
+
+
+class ExpiryForm(EditForm):
+    after_months = Whole("Months until points expire", "0 means never.", required=True)
+    confirm = Confirmation("Expire them, starting within the hour")
+
+
+class HouseholdsForm(EditForm):
+    logic = Radios("Points are taken", required=True, options=LOGICS)
+    max_members = Whole("Most members", required=True)
+
+
+class ApprovalsForm(EditForm):
+    rule_changes = Switch("A second manager approves each rule change")
+
+
+class StaffLimitForm(EditForm):
+    per_reward = Whole("Points at a time", "Past this, a reward or void waits for approval.")
+    per_day = Whole("Points a day", "Points added and points taken both count.")
+
+
+class BusinessUnitForm(EditForm):
+    name = Text("Name", "What partners send as businessUnit.", required=True)
+    merchant_id = Whole(
+        "Merchant id",
+        "Any number that no other unit has, such as 1. The rule API knows the unit by it.",
+        required=True,
+    )
+
+
+class TierForm(EditForm):
+    key = Text("Tier", "Its name in files and the API, such as TIER1.", required=True)
+    value = Text("Nickname", required=True)
+
+
+class ThresholdForm(EditForm):
+    key = Text("Label", "Such as GOLD.", required=True)
+    value = Whole("Points", required=True)
+
+
+class IssuerForm(EditForm):
+    id = Text("Issuer id", "What partners send as issuerId.", required=True)
+
+
+class RewardCodeForm(EditForm):
+    id = Text("Code", "What partners send as rewardId.", required=True)
+    message = Text("Message", "Returned with each reward.")
+    max_points = Whole("Most points")
+    manual = Switch("Offer it to staff, as a reason for manual rewards")
+    business_units = Checkboxes("Only at", "Tick none to offer it everywhere.")
+
+
+class RedeemerForm(EditForm):
+    id = Text("Redeemer id", "What partners send as redeemerId.", required=True)
+    business_units = Checkboxes("Redeems at")
+    hold = Text("Its holds last", f"{_DURATION} Empty uses the program's.")
+
+
+class RedemptionForm(EditForm):
+    id = Text("Redemption id", "What partners send as redemptionId.", required=True)
+    category = Choice(
+        "Category", "Decides which rule applies.", required=True, options=CATEGORY_NAMES
+    )
+
+
+class CatalogueItemForm(EditForm):
+    id = Text("Item id", required=True)
+    name = Text("Name", required=True)
+    points = Whole("Points", required=True)
+
+
+@dataclass(frozen=True)
+class Part:
+    noun: str
+    form: type[EditForm]
+    place: Place
+    tab: str = "general"
+    permission: Permission = Permission.MANAGE
+
+
+PARTS = {
+    "identity": Part("program", IdentityForm, Place("program")),
+    "features": Part("features", FeaturesForm, Place("features")),
+    "limits": Part("limits", LimitsForm, Place("limits")),
+    "expiry": Part("expiry", ExpiryForm, Place("expiry")),
+    "households": Part("households", HouseholdsForm, Place("households")),
+    "approvals": Part(
+        "approvals", ApprovalsForm, Place("approvals"), permission=Permission.ADMINISTER
+    ),
+    **{
+        f"{role}-limits": Part(
+            f"{role} limits",
+            StaffLimitForm,
+            Place(role, within="staff_limits"),
+            permission=Permission.ADMINISTER,
+        )
+        for role in ("csr", "manager", "admin")
+    },
+    "business-unit": Part(
+        "business unit", BusinessUnitForm, Place("business_units", "name"), "units"
+    ),
+    "tier": Part("tier", TierForm, Place("tiers", "key"), "units"),
+    "threshold": Part("threshold", ThresholdForm, Place("preference_thresholds", "key"), "units"),
+    "issuer": Part("issuer", IssuerForm, Place("issuers", "id"), "issuers"),
+    "reward-code": Part(
+        "reward code", RewardCodeForm, Place("rewards", "id", "issuers"), "issuers"
+    ),
+    "redeemer": Part("redeemer", RedeemerForm, Place("redeemers", "id"), "redeemers"),
+    "redemption": Part(
+        "redemption", RedemptionForm, Place("redemptions", "id", "redeemers"), "redeemers"
+    ),
+    "item": Part(
+        "catalogue item", CatalogueItemForm, Place("catalogue", "id", "redeemers"), "redeemers"
+    ),
+}

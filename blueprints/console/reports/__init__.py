@@ -1,0 +1,5 @@
+"""Reports and the books."""
+
+from blueprints.console.reports import tables
+
+SCREENS = (tables,)

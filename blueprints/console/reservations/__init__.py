@@ -1,0 +1,5 @@
+"""Reservations and their holds."""
+
+from blueprints.console.reservations import pages
+
+SCREENS = (pages,)

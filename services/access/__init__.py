@@ -1,0 +1,1 @@
+"""Who gets in: staff, partners and their sessions."""

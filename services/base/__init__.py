@@ -1,0 +1,1 @@
+"""What every room uses: time, money, formats, refusals, the audit log and the database."""

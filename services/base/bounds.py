@@ -1,0 +1,53 @@
+"""Hard limits on input, whichever way it comes in."""
+
+import re
+
+from services.base.refusals import Reason, Refusal, invalid
+
+MAX_JSON_BYTES = 64 * 1024
+MAX_JSON_DEPTH = 20
+MAX_IDENTIFIER = 255
+MAX_NOTE = 2000
+MAX_POINTS = 1_000_000_000
+MAX_CATALOGUE_LINES = 100
+MAX_FILE_BYTES = 200 * 1024 * 1024
+# The largest whole number that every JSON reader keeps exactly.
+MAX_ID = 2**53 - 1
+
+SCIENTIFIC = re.compile(r"[+-]?\d([.,]\d+E[+-]?|E[+-])\d+", re.IGNORECASE)
+# PostgreSQL cannot store a NUL, and UTF-8 cannot spell a lone surrogate.
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+def is_storable(text: str) -> bool:
+    return not _UNSTORABLE.search(text)
+
+
+def optional_text(value: str | None, field: str, limit: int = MAX_IDENTIFIER) -> str | None:
+    """The text without outer spaces, or None if nothing is left."""
+    text, name = (value or "").strip(), field.replace("_", " ")
+    if len(text) > limit:
+        why = f"The {name} has {len(text):,} characters; the limit is {limit:,}."
+        raise invalid(field, why)
+    if not is_storable(text):
+        raise invalid(field, f"The {name} has a character that is not text, such as a NUL byte.")
+    return text or None
+
+
+def required_text(value: str | None, field: str, limit: int = MAX_IDENTIFIER) -> str:
+    text = optional_text(value, field, limit)
+    if text is None:
+        raise Refusal(Reason.MISSING, f"Enter the {field.replace('_', ' ')}.", field)
+    return text
+
+
+def mangled(text: str, field: str) -> Refusal:
+    return invalid(
+        field,
+        f"A spreadsheet turned the {field} into {text}, which may have lost digits. "
+        "Format the column as text and enter it again.",
+    )
+
+
+def required_reason(value: str | None) -> str:
+    return required_text(value, "reason", MAX_NOTE)

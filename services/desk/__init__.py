@@ -1,0 +1,1 @@
+"""What staff do to members and their points, under limits and approvals."""

@@ -1,0 +1,1 @@
+"""How members come by points."""

@@ -1,0 +1,1 @@
+"""Transactions, entries, lots and the books. Nothing else writes points."""

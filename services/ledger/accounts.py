@@ -1,0 +1,136 @@
+"""A member's points as the ledger reads them, and the locks that make them safe to move."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from sqlalchemy import Select, bindparam, or_, select
+from sqlalchemy.orm import aliased
+
+from models.ledger import Hold
+from models.members import AccountStatus, Card, CardStatus, HouseholdRole, Member
+from services.base.database.statements import Statement, among, total
+from services.base.formats import in_words
+from services.base.refusals import Reason, Refusal
+
+
+@dataclass(slots=True)
+class Account:
+    id: int
+    account_id: str
+    loyalty_id: str
+    status: str
+    tier: str
+    fraud_block: bool
+    household_id: int | None
+    household_role: str | None
+    can_redeem: bool
+    balance: int
+    entry_count: int
+    last_activity_at: int | None
+    oldest_points_at: int | None
+    preference_threshold: int | None
+    preference_label: str | None
+    preference_status: str | None
+    preference_armed: bool
+
+    # Set by load_standing. Reading one before that is an AttributeError, never a wrong figure.
+    held: int = field(init=False)
+    card_status: str = field(init=False)
+
+    @property
+    def available(self) -> int:
+        return self.balance - self.held
+
+    @property
+    def is_primary(self) -> bool:
+        return self.household_role == HouseholdRole.PRIMARY
+
+    @property
+    def draws_on_household(self) -> bool:
+        return self.household_id is not None and (self.is_primary or bool(self.can_redeem))
+
+    def inactivity(self) -> Refusal | None:
+        if self.status == AccountStatus.ACTIVE:
+            return None
+        return Refusal(Reason.ACCOUNT_NOT_ACTIVE, f"The account is {self.status}.")
+
+    def bar_to_redeeming(self) -> Refusal | None:
+        if refusal := self.inactivity():
+            return refusal
+        if self.card_status != CardStatus.ACTIVE:
+            status = in_words(self.card_status)
+            return Refusal(Reason.CARD_NOT_ACTIVE, f"The card is marked {status}.")
+        if self.fraud_block:
+            why = "The account has a fraud block."
+            return Refusal(Reason.FRAUD_BLOCK, why, subject=self.account_id)
+        return None
+
+
+_ACCOUNTS = select(*(getattr(Member, each.name) for each in fields(Account) if each.init))
+_self = aliased(Member)
+_OWN_HOUSEHOLD = select(_self.household_id).where(_self.id == bindparam("id")).scalar_subquery()
+_WITH_HOUSEHOLD = _ACCOUNTS.add_columns(_OWN_HOUSEHOLD).where(
+    or_(Member.id == bindparam("id"), Member.household_id == _OWN_HOUSEHOLD)
+)
+
+
+def _locking(query: Select[*tuple[Any, ...]]) -> Select[*tuple[Any, ...]]:
+    # In id order, so that two writers never wait on each other. SQLite has one writer anyway.
+    return query.order_by(Member.id).with_for_update(key_share=True, of=Member)
+
+
+_LOCK_ONE = Statement(_locking(_ACCOUNTS.where(Member.id == bindparam("id"))))
+_LOCK_MANY = Statement(lambda sql: _locking(_ACCOUNTS.where(among(sql, Member.id, "ids"))))
+_READ_MANY = Statement(lambda sql: _ACCOUNTS.where(among(sql, Member.id, "ids")))
+_LOCK_HOUSEHOLD = Statement(_locking(_WITH_HOUSEHOLD))
+_READ_HOUSEHOLD = Statement(_WITH_HOUSEHOLD.order_by(Member.id))
+_STANDING = Statement(
+    lambda sql: select(
+        Member.id,
+        select(total(Hold.points))
+        .where(Hold.member_id == Member.id, Hold.held_until > bindparam("now"))
+        .scalar_subquery(),
+        select(Card.status).where(Card.loyalty_id == Member.loyalty_id).scalar_subquery(),
+    ).where(among(sql, Member.id, "ids"))
+)
+_CARD_STATUS = Statement(select(Card.status).where(Card.loyalty_id == bindparam("card")))
+
+
+def lock(member_id: int) -> Account:
+    return Account(*_LOCK_ONE.one(id=member_id))
+
+
+def lock_all(member_ids: Collection[int]) -> dict[int, Account]:
+    return {row[0]: Account(*row) for row in _LOCK_MANY.rows(ids=list(member_ids))}
+
+
+def read_all(member_ids: Collection[int]) -> dict[int, Account]:
+    return {row[0]: Account(*row) for row in _READ_MANY.rows(ids=list(member_ids))}
+
+
+def with_household(member_id: int, *, locked: bool) -> tuple[Account, list[Account]]:
+    """The member, and their whole household in id order: just them, if they have none."""
+    while True:
+        rows = (_LOCK_HOUSEHOLD if locked else _READ_HOUSEHOLD).rows(id=member_id)
+        household = [Account(*row[:-1]) for row in rows]
+        member = next(each for each in household if each.id == member_id)
+        if member.household_id == rows[0][-1]:  # else they moved while this waited for the lock
+            return member, household
+
+
+def load_standing(accounts: Sequence[Account], now: int) -> None:
+    """Read holds and card statuses.
+
+    This must be a statement of its own, after the lock: on PostgreSQL, a subquery of the locking
+    statement would not see what the lock's last holder wrote.
+    """
+    by_id = {account.id: account for account in accounts}
+    for member_id, held, card_status in _STANDING.rows(ids=list(by_id), now=now):
+        by_id[member_id].held, by_id[member_id].card_status = held, card_status
+
+
+def present_card(account: Account, card: str | None) -> None:
+    """Judge the account by the card that was shown at the till, which may be a replaced one."""
+    if card is not None and card != account.loyalty_id:
+        [account.card_status] = _CARD_STATUS.one(card=card)

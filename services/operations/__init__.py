@@ -1,0 +1,1 @@
+"""Keeping an instance well: backups, checks and background work."""

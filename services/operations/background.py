@@ -1,0 +1,85 @@
+"""The threads that work beside the server. Every worker on every node may run them at once."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+
+from services.base.config import Config
+from services.base.database import faults
+from services.events import sender
+from services.imports import uploads
+from services.operations import housekeeping
+
+log = logging.getLogger("pointdesk.background")
+
+
+class Background:
+    def __init__(
+        self, config: Config, context: Callable[[], AbstractContextManager[object]]
+    ) -> None:
+        """`context` gives a thread its own database session."""
+        self._config = config
+        self._context = context
+        self._stopping = threading.Event()
+        self._loops: list[threading.Thread] = []
+        self._lanes: dict[int, threading.Thread] = {}
+
+    def start(self) -> None:
+        self._loops = [
+            _spawn(partial(self._repeat, work, seconds))
+            for work, seconds in (
+                (self._open_lanes, 0.25),
+                (self._import, 0.5),
+                (partial(housekeeping.run_if_due, self._config.idle_timeout), 20),
+            )
+        ]
+
+    def stop(self, patience: float = 3) -> None:
+        """Whatever is cut short is claimed again later, so this need not wait long."""
+        self._stopping.set()
+        deadline = time.monotonic() + patience
+        for thread in [*self._loops, *self._lanes.values()]:
+            thread.join(max(deadline - time.monotonic(), 0))
+
+    def _repeat(self, work: Callable[[], object], seconds: float) -> None:
+        while not self._stopping.is_set():
+            self._stopping.wait(seconds if self._attempt(work) else max(seconds, 2))
+
+    def _attempt(self, work: Callable[[], object]) -> bool:
+        try:
+            with self._context():
+                work()
+        except faults.OUTAGES as error:
+            log.warning("Background work waits for the database: %s", faults.describe(error))
+        except Exception:
+            log.exception("Background work failed")
+        else:
+            return True
+        return False
+
+    def _open_lanes(self) -> None:
+        """Each webhook has a thread of its own, so that a dead receiver delays no other."""
+        for webhook_id in sender.webhooks_with_work():
+            if webhook_id not in self._lanes or not self._lanes[webhook_id].is_alive():
+                drain = partial(self._drain, webhook_id)
+                self._lanes[webhook_id] = _spawn(partial(self._attempt, drain))
+
+    def _drain(self, webhook_id: int) -> None:
+        allow_private = self._config.allow_private_webhooks
+        while sender.send_due(webhook_id, allow_private=allow_private):
+            if self._stopping.wait(0.05):  # lets a batch gather, so each one costs two commits
+                return
+
+    def _import(self) -> None:
+        for _ in uploads.work_on_next():
+            if self._stopping.is_set():
+                return
+
+
+def _spawn(work: Callable[[], object]) -> threading.Thread:
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    return thread

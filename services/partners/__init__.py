@@ -1,1 +1,0 @@
-"""Partners: their credentials, member sessions, retries and rate limit."""

@@ -1,1 +1,0 @@
-"""Everything that moves or holds points. Only `ledger` writes entries and balances."""

@@ -1,0 +1,1 @@
+"""How members spend points: reservations, redemptions and preferences."""

@@ -1,0 +1,1 @@
+"""Everything that reads across the whole program: reports, previews and exports."""

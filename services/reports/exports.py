@@ -1,0 +1,106 @@
+"""Members, transactions and the audit log as rows, read from one snapshot in flat memory."""
+
+import json
+from collections.abc import Generator
+from datetime import time
+from typing import Any
+
+from sqlalchemy import ScalarSelect, SQLColumnExpression, select
+
+from models.audit import Action, AuditRow
+from models.ledger import Entry
+from models.members import Card, Household, Member
+from services.base import audit, calendar, money
+from services.base.actors import Actor
+from services.base.audit import AuditFilter
+from services.base.database.paging import in_batches
+from services.base.database.transactions import snapshot, transactional
+from services.imports import member_lists, reward_lists
+from services.members.contact import write_email_book
+from services.program.current import Program, current_program
+
+Rows = Generator[list[object]]
+
+
+@transactional
+def record(what: str, actor: Actor) -> None:
+    audit.record(actor, Action.DATA_EXPORTED, what)
+
+
+def members() -> Rows:
+    program = current_program()
+    headings = [name.removeprefix("opening_") for name in member_lists.COLUMNS] + ["account_id"]
+    elsewhere = {
+        "card_status": select(Card.status).where(Card.loyalty_id == Member.loyalty_id),
+        "household": select(Household.name).where(Household.id == Member.household_id),
+    }
+    columns = [
+        (elsewhere[name] if name in elsewhere else getattr(Member, name)).label(name)
+        for name in headings
+    ]
+    yield list(headings)
+    with snapshot():
+        for batch in in_batches(select(Member.id, *columns), Member.id):
+            for row in batch:
+                cells = dict(zip(headings, row[1:], strict=True))
+                cells["tier"] = program.rule_tier(row.tier)
+                cells["can_redeem"] = _yes_or_no(row.can_redeem) if row.household else None
+                cells["fraud_block"] = _yes_or_no(row.fraud_block)
+                cells["email_book"] = write_email_book(row.email_book)
+                yield list(cells.values())
+
+
+def transactions() -> Rows:
+    program = current_program()
+    more = ["transaction_id", "type", "redeemer_id", "redemption_id", "value", "currency"]
+    headings = [*reward_lists.COLUMNS, *more, "channel", "actor"]
+    elsewhere: dict[str, Any] = {
+        "loyalty_id": _card_of(Entry.member_id),
+        "date": Entry.occurred_at,
+        "value": Entry.value_minor,
+    }
+    columns = [
+        (elsewhere[name] if name in elsewhere else getattr(Entry, name)).label(name)
+        for name in headings
+    ]
+    date, value = headings.index("date"), headings.index("value")
+    yield list(headings)
+    with snapshot():
+        for batch in in_batches(select(Entry.id, *columns), Entry.id):
+            for row in batch:
+                cells = list(row[1:])
+                cells[date] = _local_time(program, cells[date])
+                if cells[value] is not None:
+                    cells[value] = money.to_decimal(cells[value], row.currency)
+                yield cells
+
+
+def audit_log(wanted: AuditFilter) -> Rows:
+    program = current_program()
+    yield ["time", "actor", "action", "loyalty_id", "subject", "reason", "before", "after"]
+    query = wanted.query().with_only_columns(
+        *AuditRow.__table__.columns, _card_of(AuditRow.member_id).label("loyalty_id")
+    )
+    with snapshot():
+        for batch in in_batches(query, AuditRow.id):
+            for row in batch:
+                states = (s and json.dumps(s, ensure_ascii=False) for s in (row.before, row.after))
+                yield [
+                    _local_time(program, row.created_at),
+                    *(row.actor, row.action, row.loyalty_id, row.subject, row.reason),
+                    *(state or None for state in states),
+                ]
+
+
+def _card_of(member_id: SQLColumnExpression[int | None]) -> ScalarSelect[str]:
+    return select(Member.loyalty_id).where(Member.id == member_id).scalar_subquery()
+
+
+def _yes_or_no(value: bool) -> str:
+    return "yes" if value else "no"
+
+
+def _local_time(program: Program, instant: int) -> str:
+    """In the program's zone. A reward that was imported with only a day has only a day."""
+    moment = calendar.to_datetime(instant, program.zone)
+    return moment.isoformat(" ", "seconds")[: 10 if moment.time() == time() else 19]

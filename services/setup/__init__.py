@@ -1,0 +1,1 @@
+"""Changing the program, from its file or from the console."""

@@ -1,1 +1,0 @@
-"""Staff: their accounts, sign-ins, second factor and limits."""
