@@ -28,6 +28,7 @@ class Action(StrEnum):
     APPROVAL_REJECTED = "approval.rejected"
     APPROVAL_WITHDRAWN = "approval.withdrawn"
     POINTS_EXPIRED = "points.expired"
+    MONTH_CLOSED = "month.closed"
     RULE_CREATED = "rule.created"
     RULE_CHANGED = "rule.changed"
     RULE_CHANGE_PROPOSED = "rule.change_proposed"

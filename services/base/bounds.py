@@ -1,6 +1,7 @@
 """Hard limits on input, whichever way it comes in."""
 
 import re
+import unicodedata
 
 from services.base.refusals import Reason, Refusal, invalid
 
@@ -17,10 +18,20 @@ MAX_ID = 2**53 - 1
 SCIENTIFIC = re.compile(r"[+-]?\d([.,]\d+E[+-]?|E[+-])\d+", re.IGNORECASE)
 # PostgreSQL cannot store a NUL, and UTF-8 cannot spell a lone surrogate.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+# Blank, although Unicode counts them as letters or marks.
+_FILLERS = re.compile("[\u034f\u115f\u1160\u2800\u3164\uffa0\ufe00-\ufe0f]")
 
 
 def is_storable(text: str) -> bool:
     return not _UNSTORABLE.search(text)
+
+
+def as_seen(text: str) -> str:
+    """An identifier or a reference, without outer spaces or characters that cannot be seen."""
+    if not (text.isascii() and text.isprintable()):
+        text = _FILLERS.sub("", text)
+        text = "".join(c for c in text if unicodedata.category(c) not in ("Cc", "Cf"))
+    return text.strip()
 
 
 def optional_text(value: str | None, field: str, limit: int = MAX_IDENTIFIER) -> str | None:

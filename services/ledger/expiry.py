@@ -22,6 +22,7 @@ from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.ledger.lots import Lot, Movement
 from services.program.current import Program, current_program
+from services.program.settings import Expiry
 
 _BATCH = 100
 _HISTORIES = Statement(
@@ -52,8 +53,9 @@ def expire_due(actor: Actor) -> Expired:
     return done
 
 
-def preview(program: Program, months: int) -> Steps[Expired]:
-    """What would expire now, if points lasted this many months."""
+def preview(program: Program, wanted: Expiry) -> Steps[Expired]:
+    """What would expire now, under these settings."""
+    months = wanted.after_months
     due, last_id = Expired(), db.session.scalar(select(func.max(Member.id))) or 1
     for member_ids in _candidates(program, months):
         yield min(member_ids[0] / last_id, 1)

@@ -73,6 +73,7 @@ Duration = Annotated[str, AfterValidator(_duration)]
 Points = Annotated[int, Field(strict=True, ge=1, le=bounds.MAX_POINTS)]
 Allowance = Annotated[int, Field(strict=True, ge=0, le=bounds.MAX_POINTS)]
 Id = Annotated[int, Field(strict=True, ge=0, le=bounds.MAX_ID)]
+Months = Annotated[int, Field(strict=True, ge=0, le=MOST_EXPIRY_MONTHS)]
 Switch = Annotated[bool, Field(strict=True)]
 
 
@@ -104,6 +105,7 @@ class Limits(Section):
 class StaffLimit(Section):
     per_reward: Allowance | None = None
     per_day: Allowance | None = None
+    per_move: Allowance | None = None  # None takes per_day
 
 
 class Approvals(Section):
@@ -111,7 +113,26 @@ class Approvals(Section):
 
 
 class Expiry(Section):
-    after_months: Annotated[int, Field(strict=True, ge=0, le=MOST_EXPIRY_MONTHS)] = 0
+    after_months: Months = 0
+    inactive_months: Months = 0
+    remind_days: Annotated[int, Field(strict=True, ge=0, le=3660)] = 0
+
+
+class Accounts(Section):
+    """The names that the journal report posts to."""
+
+    liability: Name = "Liabilities:Loyalty points"
+    issued: Name = "Expenses:Loyalty:Points issued"
+    redeemed: Name = "Income:Loyalty:Points redeemed"
+    expired: Name = "Income:Loyalty:Breakage"
+    written_off: Name = "Income:Loyalty:Written off"
+    revaluation: Name = "Expenses:Loyalty:Revaluation"
+
+    @model_validator(mode="after")
+    def _liability_stands_alone(self) -> Self:
+        if list(self.model_dump().values()).count(self.liability) > 1:
+            raise ValueError("The liability needs an account of its own.")
+        return self
 
 
 class Households(Section):
@@ -177,6 +198,7 @@ class Settings(Section):
     staff_limits: dict[Literal["admin", "manager", "csr"], StaffLimit] = {}
     approvals: Approvals = Approvals()
     expiry: Expiry = Expiry()
+    accounts: Accounts = Accounts()
     households: Households = Households()
     preference_thresholds: dict[Name, Points] = {}
     tiers: dict[Name, Name] = {}

@@ -124,8 +124,9 @@ def apply(document: Document, actor: Actor) -> Plan:
         subject = ", ".join(plan.changed_sections)
         audit.record(actor, Action.PROGRAM_CHANGED, subject, before=before, after=after)
         publish_change()
+    now = clock.now()  # read once, so that one file's rules come into force together
     for rule, terms in plan.new_rules:
-        created_at = _instant(rule.created_at or rule.updated_at) or clock.now()
+        created_at = _instant(rule.created_at or rule.updated_at) or now
         editing.install(rule.id, terms, actor, created_at, _instant(rule.updated_at) or created_at)
     return plan
 

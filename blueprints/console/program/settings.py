@@ -13,7 +13,7 @@ from models.base import Document
 from services.base.progress import Steps
 from services.base.refusals import Reason, Refusal
 from services.ledger import expiry
-from services.program.settings import MOST_EXPIRY_MONTHS
+from services.program.settings import MOST_EXPIRY_MONTHS, Expiry
 from services.setup import changes
 
 blueprint = access.screen("program", "/program")
@@ -129,7 +129,10 @@ def preview_expiry() -> Page:
 
 
 def _warn_of_expiry(form: ExpiryForm, months: int) -> Steps[None]:
-    due, write = (yield from expiry.preview(g.program, months)), g.program.formats
+    due, write = (
+        (yield from expiry.preview(g.program, Expiry(after_months=months))),
+        g.program.formats,
+    )
     warning = (
         f"With this setting, {write.points(due.points)} would expire now, from "
         f"{write.number(due.members)} {'member' if due.members == 1 else 'members'}. "
