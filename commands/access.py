@@ -5,6 +5,7 @@ import sys
 import click
 
 from commands.support import note, open_app, print_json, print_table, settings_of
+from models.events import DEFAULT_EVENT_TYPES, EventType
 from models.staff import Role
 from services.access import credentials, second_factor, users
 from services.base import bounds
@@ -134,10 +135,13 @@ def webhook() -> None:
 
 @webhook.command("add")
 @click.argument("url")
-def add_webhook(url: str) -> None:
+@click.option("--event", "events", multiple=True, metavar="TYPE", help="Send this type of event.")
+@click.option("--all-events", is_flag=True, help="Send every type that there is today.")
+def add_webhook(url: str, events: list[str], all_events: bool) -> None:
     """Send events to URL, and print the secret that signs them."""
     allow_private = settings_of(open_app()).allow_private_webhooks
-    added = webhooks.add(url, OPERATOR, allow_private=allow_private)
+    event_types = [*events, *(EventType if all_events else ())] or DEFAULT_EVENT_TYPES
+    added = webhooks.add(url, event_types, OPERATOR, allow_private=allow_private)
     print_json({"id": added.id, "secret": added.secret})
 
 

@@ -17,6 +17,14 @@ class EventType(StrEnum):
     MEMBER_ERASED = "MEMBER_ERASED"
 
 
+# What a webhook gets unless it asks. Receivers rely on it, so a new type never joins this list.
+DEFAULT_EVENT_TYPES = (
+    EventType.BALANCE_UPDATE,
+    EventType.REDEMPTION_PREFERENCE,
+    EventType.REDEMPTION_THRESHOLD_REACHED,
+)
+
+
 class DeliveryState(StrEnum):
     PENDING = "pending"
     DELIVERED = "delivered"
@@ -29,7 +37,9 @@ class Webhook(Base):
     id: Mapped[Serial]
     url: Mapped[str]
     secret: Mapped[str]  # signing needs the secret itself, so it cannot be hashed
+    event_types: Mapped[list[str]]
     created_at: Mapped[int]
+    disabled_at: Mapped[int | None]  # while it is off, its events wait
     removed_at: Mapped[int | None]
 
 

@@ -3,13 +3,16 @@
 from typing import Any, Protocol
 
 import msgspec
+from sqlalchemy import delete, select
 
+from models.base import db
 from models.events import Delivery, DeliveryState, EventType
 from services.base import calendar, tokens
 from services.base.database.statements import Statement, insert_row
 from services.program.current import Program
 
 _INSERT = Statement(insert_row(Delivery))
+_PERSONAL_FIELDS = ("firstName", "lastName", "email", "phoneNumber", "externalId")
 
 
 class Subject(Protocol):
@@ -51,3 +54,15 @@ class Outbox:
 
     def write(self) -> None:
         _INSERT.run_each(self._rows)
+
+
+def forget_member(member_id: int) -> None:
+    """For an erasure. Unsent events still go, without personal fields; sent ones are deleted."""
+    db.session.execute(
+        delete(Delivery).filter_by(member_id=member_id, state=DeliveryState.DELIVERED)
+    )
+    for delivery in db.session.scalars(select(Delivery).filter_by(member_id=member_id)):
+        event = msgspec.json.decode(delivery.body)
+        for name in _PERSONAL_FIELDS:
+            event["data"].pop(name, None)
+        delivery.body = msgspec.json.encode(event).decode()

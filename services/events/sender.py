@@ -27,9 +27,10 @@ _TIMEOUT_SECONDS = 10
 _BATCH_SECONDS = 5  # with one last timeout, a batch still ends well inside its claim
 _LONGEST_ANSWER = 16 * 1024
 
+_IS_ON = Webhook.removed_at.is_(None) & Webhook.disabled_at.is_(None)
 _WITH_WORK = Statement(
     select(Webhook.id).where(
-        Webhook.removed_at.is_(None),
+        _IS_ON,
         exists().where(Delivery.webhook_id == Webhook.id, Delivery.due_at <= bindparam("now")),
     )
 )
@@ -72,7 +73,7 @@ def send_due(webhook_id: int, *, allow_private: bool) -> int:
 
 @transactional
 def _claim(webhook_id: int, until: int) -> list[dict[str, Any]]:
-    live = exists().where(Webhook.id == webhook_id, Webhook.removed_at.is_(None))
+    live = exists().where(Webhook.id == webhook_id, _IS_ON)
     batch = db.session.execute(
         select(Delivery.__table__)
         .where(Delivery.webhook_id == webhook_id, Delivery.due_at <= clock.now(), live)

@@ -3,38 +3,49 @@
 import base64
 import secrets
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sqlalchemy import func, select, update
 
 from models.audit import Action
 from models.base import db
-from models.events import Delivery, DeliveryState, Webhook
+from models.events import Delivery, DeliveryState, EventType, Webhook
 from services.base import audit, bounds, clock
 from services.base.actors import Actor
 from services.base.database.paging import Page, newest_first
 from services.base.database.transactions import transactional
-from services.base.refusals import Reason, Refusal
+from services.base.refusals import Reason, Refusal, invalid
 from services.events import addresses
 from services.program.current import publish_change
 
 
-def add(url: str, actor: Actor, *, allow_private: bool) -> Webhook:
+def add(url: str, event_types: Iterable[str], actor: Actor, *, allow_private: bool) -> Webhook:
     url = bounds.required_text(url, "url", bounds.MAX_NOTE)
+    event_types = _known_types(event_types)
     parsed = addresses.parse(url)
     addresses.resolve(parsed, allow_private=allow_private)  # slow, so before the transaction
-    return _store(url, str(parsed.host), actor)
+    return _store(url, str(parsed.host), event_types, actor)
 
 
 @transactional
-def _store(url: str, host: str, actor: Actor) -> Webhook:
+def _store(url: str, host: str, event_types: list[str], actor: Actor) -> Webhook:
     secret = "whsec_" + base64.b64encode(secrets.token_bytes(24)).decode()
-    webhook = Webhook(url=url, secret=secret, created_at=clock.now())
+    webhook = Webhook(url=url, secret=secret, event_types=event_types, created_at=clock.now())
     db.session.add(webhook)
     publish_change()
     # Only the host is recorded, as the rest of an address often holds a token.
-    audit.record(actor, Action.WEBHOOK_ADDED, f"Webhook {webhook.id}", after={"host": host})
+    after = {"host": host, "event_types": event_types}
+    audit.record(actor, Action.WEBHOOK_ADDED, f"Webhook {webhook.id}", after=after)
     return webhook
+
+
+def _known_types(event_types: Iterable[str]) -> list[str]:
+    if not (wanted := set(event_types)):
+        raise invalid("event_types", "Choose at least one type of event.")
+    if unknown := wanted - set(EventType):
+        why = f"{min(unknown)} is not a type of event. Choose from {', '.join(EventType)}."
+        raise invalid("event_types", why)
+    return [kind.value for kind in EventType if kind in wanted]
 
 
 @transactional

@@ -7,7 +7,7 @@ from blueprints.console.kit import access, pages
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Choice, Filter, Form, Text, named
 from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog, show_once
-from models.events import DeliveryState
+from models.events import DEFAULT_EVENT_TYPES, DeliveryState
 from services.events import webhooks
 
 blueprint = access.screen("webhooks", "/webhooks")
@@ -36,7 +36,9 @@ def add() -> Page:
 
     def act() -> Page:
         allow_private = node.settings().allow_private_webhooks
-        webhook = webhooks.add(form.url.data, actor(), allow_private=allow_private)
+        webhook = webhooks.add(
+            form.url.data, DEFAULT_EVENT_TYPES, actor(), allow_private=allow_private
+        )
         intro = "The receiver checks each delivery with this, using any Standard Webhooks library."
         return show_once("The webhook is added", intro, {"Signing secret": webhook.secret}, back)
 
