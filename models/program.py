@@ -50,6 +50,7 @@ class Rule(Base):
     locked_by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
     locked_at: Mapped[int | None]
     locked_until: Mapped[int | None]
+    lock_promised_until: Mapped[int | None]  # to the API, so no form's lease may end it sooner
 
     created_by: Mapped[User | None] = relationship(foreign_keys=[created_by_id], viewonly=True)
     locked_by: Mapped[User | None] = relationship(foreign_keys=[locked_by_id], viewonly=True)

@@ -153,11 +153,11 @@ on("htmx:afterRequest", ({ detail }) => {
   if (detail.successful && !detail.elt.matches("[data-poll]")) document.querySelector("#toast")?.remove();
 });
 
-// What was typed outlives a login that lapsed, in this tab only.
+// What was typed outlives a login that lapsed, in this tab only. So does what an edit began with.
 
 const typedFields = (form) =>
   [...form.elements].filter((field) => field.name && !/^(password|file|submit|checkbox)$/.test(field.type))
-    .filter((field) => field.type !== "hidden" || field.name === "seen_at");
+    .filter((field) => field.type !== "hidden" || field.name === "opened_with");
 
 on("htmx:beforeOnLoad", ({ detail }) => {
   if (!detail.xhr.getResponseHeader("HX-Redirect")?.startsWith("/login")) return;

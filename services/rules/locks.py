@@ -1,4 +1,8 @@
-"""One editor at a time. A lapsed lock counts as none."""
+"""One editor at a time. A lapsed lock counts as none.
+
+A lock that the API takes lasts `limits.rule_lock`. The console's is a short lease, which the open
+form keeps renewing, so it ends soon after the form does, however that happens.
+"""
 
 from models.audit import Action
 from models.program import Rule
@@ -6,9 +10,14 @@ from services.base import audit, bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.program.current import current_program, lock_program
+from services.program.current import Program, current_program, lock_program
 from services.program.settings import milliseconds
 from services.rules.lookup import get_rule
+
+_LEASE = 45 * clock.SECOND
+_LEASE_OUT_OF_SIGHT = 90 * clock.SECOND  # a browser may run a hidden tab's timers once a minute
+_RENEW_EVERY = 5 * clock.SECOND
+_GRACE = 2 * _RENEW_EVERY  # for a refresh, or the same form in another tab, to renew it
 
 
 def refuse_if_locked(rule: Rule, actor: Actor) -> None:
@@ -30,28 +39,39 @@ def rule_for_writing(rule_id: int, actor: Actor) -> Rule:
 
 
 def clear(rule: Rule) -> None:
-    rule.locked_by_id = rule.locked_at = rule.locked_until = None
+    rule.locked_by_id = rule.locked_at = rule.locked_until = rule.lock_promised_until = None
+
+
+def renew_every(program: Program) -> int:
+    """How often an open form must call `renew`, in milliseconds."""
+    return min(_longest(program) // 3, _RENEW_EVERY)
 
 
 @transactional
 def take(rule_id: int, actor: Actor) -> None:
-    """Take the lock, or renew one's own."""
-    rule = rule_for_writing(rule_id, actor)
-    if rule.holder_at(clock.now()) is None:
-        audit.record(actor, Action.RULE_LOCKED, f"Rule {rule_id}")
-        rule.locked_at = clock.now()
-    _extend(rule, actor)
+    """Take the lock for its whole time, or renew one's own."""
+    rule = _acquire(rule_id, actor)
+    rule.locked_until = rule.lock_promised_until = clock.now() + _longest(current_program())
 
 
 @transactional
-def renew(rule_id: int, actor: Actor) -> bool:
-    """Keep a lock that nobody else has touched. Unlike `take`, it never wins one back."""
-    lock_program()
-    rule = get_rule(rule_id)
-    if rule.locked_by_id != actor.user_id:
-        return False
-    _extend(rule, actor)
-    return True
+def lease(rule_id: int, actor: Actor) -> None:
+    """Take the lock for a form that is about to open."""
+    _lease(_acquire(rule_id, actor), _LEASE)
+
+
+@transactional
+def renew(rule_id: int, actor: Actor, *, in_sight: bool = True) -> None:
+    """Keep a lease that nobody else has touched. It never wins one back."""
+    if rule := _last_locked_by(rule_id, actor):
+        _lease(rule, _LEASE if in_sight else _LEASE_OUT_OF_SIGHT)
+
+
+@transactional
+def leave(rule_id: int, actor: Actor) -> None:
+    """The form has gone, without a save or a cancel."""
+    if (rule := _last_locked_by(rule_id, actor)) and rule.holder_at(clock.now()):
+        _lease(rule, _GRACE)
 
 
 @transactional
@@ -68,8 +88,8 @@ def take_over(rule_id: int, actor: Actor, reason: str) -> None:
         before={"locked_by": holder and holder.username},
         after={"locked_by": actor.name},
     )
-    rule.locked_at = clock.now()
-    _extend(rule, actor)
+    _hand_to(rule, actor)
+    _lease(rule, _LEASE)
 
 
 @transactional
@@ -80,6 +100,29 @@ def release(rule_id: int, actor: Actor) -> None:
     clear(rule)
 
 
-def _extend(rule: Rule, actor: Actor) -> None:
-    rule.locked_by_id = actor.user_id
-    rule.locked_until = clock.now() + milliseconds(current_program().settings.limits.rule_lock)
+def _acquire(rule_id: int, actor: Actor) -> Rule:
+    rule = rule_for_writing(rule_id, actor)
+    if rule.holder_at(clock.now()) is None:
+        audit.record(actor, Action.RULE_LOCKED, f"Rule {rule_id}")
+        _hand_to(rule, actor)
+    return rule
+
+
+def _hand_to(rule: Rule, actor: Actor) -> None:
+    clear(rule)
+    rule.locked_by_id, rule.locked_at = actor.user_id, clock.now()
+
+
+def _last_locked_by(rule_id: int, actor: Actor) -> Rule | None:
+    lock_program()
+    rule = get_rule(rule_id)
+    return rule if rule.locked_by_id == actor.user_id else None
+
+
+def _lease(rule: Rule, span: int) -> None:
+    ends = clock.now() + min(span, _longest(current_program()))
+    rule.locked_until = max(ends, rule.lock_promised_until or 0)
+
+
+def _longest(program: Program) -> int:
+    return milliseconds(program.settings.limits.rule_lock)

@@ -5,63 +5,12 @@ import csv
 import pytest
 from playwright.sync_api import expect
 
-from services.base import calendar, clock
+from services.base import clock
 from tests.browser.steps import fill_in, follow, press, sees
 from tests.harness.desk import PASSWORD, advance
 from tests.harness.till import Till
 
 pytestmark = pytest.mark.engine("sqlite")
-
-
-def test_a_lock_is_held_refused_taken_over_and_lapses(desk, visit):
-    mia, other = visit(desk, "mia", "/rules/1", expects=[422]), visit(desk, "max", "/rules/1")
-    press(mia, "Edit")
-    mia.get_by_label("Step").fill("100")
-    sees(mia, "500 points = $5.00, then in steps of 100")
-
-    sees(other, "mia has been editing this rule since")
-    expect(other.get_by_role("button", name="Edit")).to_have_count(0)
-    follow(other, "Take over")
-    fill_in(other, "Take over", reason="Pricing error")
-    sees(mia, "max has held this rule's lock")
-    with mia.expect_navigation():
-        press(mia, "Save")
-    sees(mia, "so you cannot save")
-    expect(mia.get_by_label("Step")).to_have_value("100")
-
-    other.close()
-    advance(16 * clock.MINUTE)
-    sees(mia, "Nobody else does")
-    press(mia, "Save")
-    sees(mia, "Rule 1 is saved")
-    assert desk.till("1003").reserve(550).error == "Invalid tier amount."
-
-
-def test_a_scheduled_change_is_proposed_approved_and_then_obeyed(desk, visit):
-    desk.configure(approvals={"rule_changes": True}, program={"time_zone": "UTC"})
-    clock.stop_at(clock.now() // clock.MINUTE * clock.MINUTE + clock.MINUTE)
-    till = desk.till("001001")
-    till.spend(500)
-    starts = calendar.to_datetime(clock.now() + 10 * clock.MINUTE)
-
-    author = visit(desk, "mia", "/rules/1")
-    press(author, "Edit")
-    author.get_by_label("Minimum").fill("600")
-    author.get_by_label("Starts").fill(starts.strftime("%Y-%m-%dT%H:%M"))
-    sees(author, "1 would be refused")
-    press(author, "Propose")
-    sees(author, "awaits another manager's approval")
-
-    approver = visit(desk, "max", "/approvals")
-    follow(approver, "Review the impact")
-    sees(approver, "1 would be refused")
-    follow(approver, "Approve")
-    fill_in(approver, "Approve")
-
-    advance(10 * clock.MINUTE - 1)
-    assert till.reserve(500).status == 200
-    advance(1)
-    assert till.reserve(500).error == "Invalid tier amount."
 
 
 def test_a_program_is_set_up_from_an_empty_instance(engine, new_desk, visit):

@@ -59,22 +59,121 @@ def test_someone_who_lost_the_lock_keeps_their_typing_and_sees_what_changed(desk
     assert "max has held this rule's lock" in refused.text
     theirs.submit("Save", max_per_txn="5000")
     stale = refused.submit("Save")
-    assert "Cap per redemption None → 5,000 points" in stale.text
+    assert "Cap per redemption None → 5,000" in stale.text
     assert (stale.values()["minimum"], stored(desk, "minimumRedeemablePoints")) == ("800", 500)
 
     stale.submit("Save")
     assert stored(desk, "minimumRedeemablePoints") == 800
+    assert stored(desk, "maximumRedeemablePointsPerTxn") == 5000
     assert desk.audited("rule.lock_taken_over") == ["max"]
 
 
-def test_the_open_form_renews_its_lock(desk):
+def test_a_forms_lock_lasts_while_it_is_open_and_the_apis_for_its_whole_time(desk):
     advance(0)
-    console = desk.console("mia")
+    console, mia = desk.console("mia"), desk.actor("mia").user_id
+
+    def holder_after(seconds):
+        advance(seconds * clock.SECOND)
+        return stored(desk, "lockedByUserId")
+
     open_editor(console)
-    for _ in range(2):
-        advance(10 * clock.MINUTE)
+    for _ in range(3):
+        assert holder_after(30) == mia
         console.post("/rules/1/renew")
-    assert desk.rule_api("lockRedemptionRule", {"id": 1}, "max").status == 423
+    assert holder_after(59) is None  # the browser crashed
+    console.post("/rules/1/renew", hidden="1")
+    assert holder_after(61) == mia
+    console.post("/rules/1/leave")
+    assert (holder_after(5), holder_after(5)) == (mia, None)
+
+    desk.rule_api("lockRedemptionRule", {"id": 1})
+    open_editor(console), console.post("/rules/1/renew"), console.post("/rules/1/leave")
+    assert (holder_after(15 * 60 - 1), holder_after(1)) == (mia, None)
+
+    desk.rule_api("lockRedemptionRule", {"id": 1})
+    desk.console("max").send("/rules/1/take-over", reason="Urgent")
+    console.post("/rules/1/renew"), console.post("/rules/1/leave")
+    assert (holder_after(30), holder_after(29)) == (desk.actor("max").user_id, None)
+
+
+@pytest.mark.engine("sqlite")
+def test_a_stale_save_shows_both_changes_and_the_next_keeps_both(desk):
+    doubled = {"amount": "0.02", "currency": {"currencyCode": "USD"}}
+    editor = desk.console("mia").get("/rules/1/edit")
+    desk.edit_rule(1, "max", amountIssued=doubled, description="Theirs")
+    desk.edit_rule(1, "ada", maximumRedeemablePointsPerDay=9000)
+    typed = {"minimum": "800", "description": "Mine"}
+
+    live = editor.console.post("/rules/check?rule=1", **editor.values() | typed)
+    assert live.texts(".wording")[0].startswith("800 points = $16.00")
+    assert "confirm" not in live.response.text  # the doubling is not this manager's to confirm
+
+    merged = editor.submit("Save", **typed)
+    assert "max and ada changed this rule" in merged.text
+    assert merged.texts("#merged li") == [
+        "Are worth 0.01 → 0.02",
+        "Cap per day None → 9,000",
+        "Minimum 500 → 800",
+        "Description Theirs is Theirs. Yours, Mine, would replace it. Keep theirs for Description",
+    ]
+    assert stored(desk, "minimumRedeemablePoints") == 500
+
+    desk.edit_rule(1, "max", maximumRedeemablePointsPerDay=7000)
+    again = merged.submit("Save", max_per_txn="lots")
+    assert again.texts("#merged li")[0] == "Cap per day 9,000 → 7,000"
+    assert again.values()["max_per_txn"] == "lots" and "max_per_txn" in again.errors
+    assert "is saved" in again.submit("Save", max_per_txn="").text
+    rule = desk.rule_api("getRedemptionRule/1")
+    assert (rule["amountIssued"]["amount"], rule["description"]) == (0.02, "Mine")
+    assert (rule["minimumRedeemablePoints"], rule["maximumRedeemablePointsPerDay"]) == (800, 7000)
+
+
+@pytest.mark.engine("sqlite")
+def test_a_merge_knows_what_the_form_began_with(desk):
+    console = desk.console("mia")
+    desk.edit_rule(1, minimumRedeemablePoints=600)
+    restoring = console.get("/rules/1/edit?version=1")
+    desk.edit_rule(1, "max", description="Theirs")
+    restoring.submit("Save").submit("Save")
+    assert (stored(desk, "minimumRedeemablePoints"), stored(desk, "description")) == (500, "Theirs")
+
+    there_and_back = console.get("/rules/1/edit")
+    desk.edit_rule(1, "max", numberOfPoints=2), desk.edit_rule(1, "max", numberOfPoints=1)
+    assert "is saved" in there_and_back.submit("Save", minimum="700").text
+
+    unknown = console.get("/rules/1/edit").submit("Save", seen_at="1", minimum="750")
+    assert "Theirs is 700. Yours, 750" in unknown.text
+
+    desk.configure(approvals={"rule_changes": True})
+    desk.edit_rule(1, minimumRedeemablePoints=900)
+    assert "replaces your proposal" in console.get("/rules/1/disable").text
+    second_thoughts = console.get("/rules/1/edit")
+    [(version_id,)] = desk.sql("SELECT id FROM rule_versions WHERE state = 'proposed'")
+    desk.console("max").send(f"/rules/1/changes/{version_id}/approve")
+    assert (
+        "Minimum 900 points → 700 points" in second_thoughts.submit("Propose", minimum="700").text
+    )
+
+
+@pytest.mark.engine("sqlite")
+def test_a_day_with_no_time_means_its_start(desk):
+    clock.stop_at(NOON)
+    editor = open_editor(desk.console("mia"))
+    for day, at, field, says in [
+        ("2031-03-08", "", "starts_at", "Add a later time"),
+        ("2031-03-07", "", "starts_at", "future"),
+        ("", "14:00", "starts_at", "Choose the day"),
+        ("2031-03-09", "02:30", "starts_at", "clocks go forward"),
+        ("2031-03-09", "25:00", "starts_time", "like 14:30"),
+        ("soon", "", "starts_at", "not a date"),
+    ]:
+        page = editor.submit("Save", minimum="900", starts_at=day, starts_time=at)
+        assert says in page.errors[field]
+    assert "is scheduled" in editor.submit("Save", minimum="900", starts_at="2031-03-09").text
+    advance(12 * clock.HOUR - 1)
+    assert stored(desk, "minimumRedeemablePoints") == 500
+    advance(1)
+    assert stored(desk, "minimumRedeemablePoints") == 900
 
 
 @pytest.mark.parametrize(

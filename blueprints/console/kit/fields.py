@@ -1,7 +1,7 @@
 """Form fields. They only turn text into typed values; services judge the values."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any, ClassVar
 
@@ -53,6 +53,14 @@ class Text(Field):
         if self.raw_data:
             return str(self.raw_data[0]).replace("\0", "")
         return "" if self.data is None else self.write(self.data)
+
+    @property
+    def value_or_text(self) -> Any:
+        return self.text if self.process_errors else self.data
+
+    def put(self, value: Any) -> None:
+        """Replace what was typed."""
+        self.data, self.raw_data, self.process_errors = value, [], []
 
     def process_formdata(self, valuelist: list[Any]) -> None:
         if not valuelist:
@@ -135,24 +143,31 @@ class Day(Text):
     def read(self, typed: str) -> date:
         return calendar.day_of(_instant(typed), g.program.zone)
 
-
-class LocalTime(Text):
-    """An instant, typed as a wall-clock time in the program's zone."""
-
-    kind = "datetime-local"
-
-    def read(self, typed: str) -> int:
-        instant = _instant(typed)
+    def time_given(self) -> time | None:
+        """A client with no date picker may send the time with the day."""
+        if self.data is None or ":" not in self.text:
+            return None
         try:
-            meant = datetime.fromisoformat(typed.strip())
+            if (typed := datetime.fromisoformat(self.text.strip())).tzinfo is None:
+                return typed.time()  # as typed, even if the clocks skip it
         except ValueError:
-            return instant
-        if meant.tzinfo is None and self.write(instant) != meant.isoformat("T", "minutes"):
-            raise ValueError("The clocks go forward then, so that time does not exist.")
-        return instant
+            pass
+        return calendar.to_datetime(_instant(self.text), g.program.zone).time()
 
-    def write(self, value: int) -> str:
-        return calendar.to_datetime(value, g.program.zone).strftime("%Y-%m-%dT%H:%M")
+
+class TimeOfDay(Text):
+    """A wall-clock time in the program's zone."""
+
+    kind = "time"
+
+    def read(self, typed: str) -> time:
+        try:
+            return datetime.strptime(typed.strip(), "%H:%M").time()  # noqa: DTZ007
+        except ValueError:
+            raise ValueError("Write the time like 14:30.") from None
+
+    def write(self, value: time) -> str:
+        return value.strftime("%H:%M")
 
 
 def _instant(typed: str) -> int:
@@ -180,6 +195,10 @@ class Choice(Text):
         for value in stored if isinstance(stored, list) else [stored]:
             if value is not None and value not in options:
                 self.options[value] = f"{name(value)} (retired)"
+
+    @property
+    def value_or_text(self) -> Any:
+        return next((each for each in self.options if str(each) == self.text), self.data)
 
     def pre_validate(self, form: Any) -> None:
         if self.data is not None:

@@ -10,7 +10,7 @@ from blueprints.console.kit.fields import Confirmation, Form, ReasonForm
 from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
 from blueprints.console.rules.editor import announce
 from blueprints.console.rules.overview import page_of
-from models.program import RuleStatus
+from models.program import RuleStatus, VersionState
 from services.base import clock
 from services.program.terms import Terms
 from services.reports import impact
@@ -27,9 +27,13 @@ class ConfirmForm(Form):
 @access.manage
 def set_status(rule_id: int, change: str) -> Page:
     status = RuleStatus.ACTIVE if change == "enable" else RuleStatus.DISABLED
-    terms = replace(Terms.of(lookup.get_rule(rule_id).version_at(clock.now())), status=status)
+    rule, now = lookup.get_rule(rule_id), clock.now()
+    terms = replace(Terms.of(rule.version_at(now)), status=status)
     form = ConfirmForm()
-    form.confirm.warn(impact.warnings(g.program, rule_id, terms))
+    warnings, pending = impact.warnings(g.program, rule_id, terms), rule.pending_at(now)
+    if pending and pending.state == VersionState.PROPOSED and pending.author_id == actor().user_id:
+        warnings.append("This replaces your proposal. To keep that, edit it and set its status.")
+    form.confirm.warn(warnings)
 
     def act() -> Page:
         form.confirm.require()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import flash, g, render_template, request, url_for
+from flask import flash, g, render_template, request, session, url_for
 
 from blueprints.console.kit import access, slow_work
 from blueprints.console.kit.access import Access, actor, go_to
@@ -10,12 +10,12 @@ from blueprints.console.kit.fields import read_id
 from blueprints.console.kit.pages import GET_AND_POST, Page, done
 from blueprints.console.rules.form import SHOWN_IN_BANNER, RuleForm
 from blueprints.console.rules.overview import impact_panel, page_of
+from blueprints.console.rules.version_form import Meanwhile
 from models.members import NO_TIER
 from models.program import Category, Rule, RuleStatus
-from services.base import clock
+from services.base import clock, tokens
 from services.base.actors import Permission
 from services.base.refusals import Reason, Refusal
-from services.program.settings import milliseconds
 from services.program.terms import Draft, Terms
 from services.reports import impact
 from services.rules import editing, locks, lookup
@@ -58,7 +58,7 @@ def add() -> Page:
 @access.manage
 def begin(rule_id: int) -> Page:
     try:
-        locks.take(rule_id, actor())
+        locks.lease(rule_id, actor())
     except Refusal as refusal:
         flash(refusal.sentence, "danger")
         return go_to(page_of(rule_id))
@@ -76,7 +76,8 @@ def edit(rule_id: int) -> Page:
     )
     start = next(restored, own_proposal or current)
     starts_at = start.scheduled_for if start is own_proposal else None
-    form = RuleForm(Terms.of(start).as_draft(), seen_at=current.updated_at, starts_at=starts_at)
+    draft = Terms.of(start).as_draft()
+    form = RuleForm(draft, starts_at, seen_at=current.updated_at, opened_from=start.number)
     return _edit(rule, form)
 
 
@@ -85,90 +86,106 @@ def _edit(rule: Rule | None, form: RuleForm) -> Page:
     if intent == "cancel":
         if rule and rule.locked_by_id == actor().user_id:
             locks.release(rule.id, actor())
+        _finish_draft()
         return go_to(page_of(rule.id) if rule else url_for("rules.index"))
-    terms, refused, previewed = form.check(rule), None, None
+    meanwhile = form.catch_up(rule) if rule else None
+    terms, previewed = form.check(rule), None
     try:
         if rule and intent == "lock":
-            locks.take(rule.id, actor())
+            locks.lease(rule.id, actor())
         elif rule and intent == "take_over":
             locks.take_over(rule.id, actor(), form.reason.data)
         elif intent == "preview" and terms:
             previewed = slow_work.result(impact.assess(g.program, _id_of(rule), terms))
-        elif intent == "save" and terms and not form.errors:
+        elif intent == "save" and terms and not (form.errors or meanwhile):
             form.confirm.require()
-            return announce(_save(rule, form))
+            saved = _save(rule, form)
+            _finish_draft()
+            return announce(saved)
     except Refusal as refusal:
-        refused = refusal.reason
-        if refused not in SHOWN_IN_BANNER:
+        if rule and refusal.reason is Reason.RULE_STALE:  # by a save in the last instant
+            return _edit(lookup.get_rule(rule.id), form)
+        if refusal.reason not in SHOWN_IN_BANNER:
             form.blame(refusal)
     rule = lookup.get_rule(rule.id) if rule else None
-    banner = _banner(rule, form.seen_at.data) if rule else None
-    if rule and refused is Reason.RULE_STALE:  # now that they have seen it, a second save stands
-        form.seen_at.raw_data = [rule.version_at(clock.now()).updated_at]
     page = render_template(
         "rules/edit.html",
         rule=rule,
         form=form,
         terms=terms,
-        banner=banner,
+        meanwhile=meanwhile,
+        banner=_banner(rule) if rule else None,
         save_refused=intent == "save",
         impact=previewed,
-        renew_every=min(milliseconds(g.program.settings.limits.rule_lock) // 3, 5 * clock.SECOND),
+        draft_key=_draft_key(),
+        renew_every=locks.renew_every(g.program),
     )
     return page, 422 if intent == "save" else 200
 
 
 def _save(rule: Rule | None, form: RuleForm) -> Saved:
-    draft, starts_at = form.draft(), form.starts_at.data
+    draft, starts_at = form.draft(), form.start()
     if rule is None:
         return editing.add(draft, actor(), starts_at=starts_at)
     return editing.update(rule.id, draft, actor(), seen_at=form.seen_at.data, starts_at=starts_at)
 
 
-def _banner(rule: Rule, seen_at: int | None) -> dict[str, Any]:
-    """Who holds the lock, and what has changed since the form was opened."""
+def _draft_key() -> str:
+    """What the browser keeps this form's typing under."""
+    return f"draft {actor().user_id} {tokens.digest(request.full_path)[:16]}"
+
+
+def _finish_draft() -> None:
+    """Only now may the browser forget the typing: a save that was sent might not have arrived."""
+    session["finished_draft"] = _draft_key()
+
+
+def _banner(rule: Rule, meanwhile: Meanwhile | None = None) -> dict[str, Any]:
+    """Who holds the lock, and what a save would have to take in."""
     now = clock.now()
-    current, holder = rule.version_at(now), rule.holder_at(now)
-    seen = next(
-        (v for v in rule.versions if v.has_started(now) and v.updated_at == seen_at), current
-    )
-    return {
-        "holder": holder,
-        "current": current,
-        "changes": lookup.differences(g.program, Terms.of(seen), Terms.of(current)),
-        "stamp": f"{holder.id if holder else 0}-{current.id}",
-    }
+    holder = rule.holder_at(now)
+    stamp = f"{holder.id if holder else 0}-{rule.version_at(now).id if meanwhile else 0}"
+    return {"holder": holder, "meanwhile": meanwhile, "stamp": stamp}
 
 
 def _id_of(rule: Rule | None) -> int:
     return rule.id if rule else impact.NEW_RULE
 
 
-def _rule_in_query() -> Rule | None:
-    rule_id = request.args.get("rule", type=read_id)
-    return lookup.get_rule(rule_id) if rule_id else None
+def _as_it_would_be_saved() -> tuple[Rule | None, RuleForm]:
+    rule_id, form = request.args.get("rule", type=read_id), RuleForm(Draft())
+    if rule := lookup.get_rule(rule_id) if rule_id else None:
+        form.catch_up(rule)
+    return rule, form
 
 
 @blueprint.post("/check")
 @access.manage
 def check() -> Page:
-    form = RuleForm(Draft())
-    return render_template("rules/check.html", form=form, terms=form.check(_rule_in_query()))
+    rule, form = _as_it_would_be_saved()
+    return render_template("rules/check.html", form=form, terms=form.check(rule))
 
 
 @blueprint.post("/preview")
 @access.manage
 def preview() -> Page:
-    rule = _rule_in_query()
-    return impact_panel(_id_of(rule), RuleForm(Draft()).check(rule))
+    rule, form = _as_it_would_be_saved()
+    return impact_panel(_id_of(rule), form.check(rule))
 
 
 @blueprint.post("/<int:rule_id>/renew")
 @Access(Permission.MANAGE, polled=True)
 def renew(rule_id: int) -> Page:
-    locks.renew(rule_id, actor())
+    locks.renew(rule_id, actor(), in_sight="hidden" not in request.form)
     rule, form = lookup.get_rule(rule_id), RuleForm(Draft())
-    banner = _banner(rule, form.seen_at.data)
+    banner = _banner(rule, form.catch_up(rule))
     if banner["stamp"] == request.form.get("banner"):
         return "", 204
     return render_template("rules/banner.html", rule=rule, form=form, banner=banner)
+
+
+@blueprint.post("/<int:rule_id>/leave")
+@Access(Permission.MANAGE, polled=True)
+def leave(rule_id: int) -> Page:
+    locks.leave(rule_id, actor())
+    return "", 204

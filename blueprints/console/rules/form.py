@@ -1,28 +1,19 @@
-"""The rule editor's form."""
+"""A redemption rule's form."""
 
 from dataclasses import asdict, fields
 
 from flask import g
 
 from blueprints.console.kit.access import actor
-from blueprints.console.kit.fields import (
-    Amount,
-    Choice,
-    Confirmation,
-    Form,
-    HiddenNumber,
-    LocalTime,
-    Paragraph,
-    Text,
-    Whole,
-    named,
-)
-from models.program import Rule, RuleStatus
+from blueprints.console.kit.fields import Amount, Choice, Paragraph, Whole, named
+from blueprints.console.rules.version_form import VersionForm
+from models.program import Rule, RuleStatus, RuleVersion
 from services.base import money
 from services.base.refusals import Reason, Refusal
 from services.program.terms import CATEGORY_NAMES, Draft, Terms
 from services.reports import impact
 from services.rules import editing
+from services.rules.merging import Fields
 from services.rules.validation import validate
 
 _CURRENCIES = {
@@ -32,7 +23,7 @@ _CURRENCIES = {
 SHOWN_IN_BANNER = (Reason.RULE_LOCKED, Reason.RULE_STALE)
 
 
-class RuleForm(Form):
+class RuleForm(VersionForm):
     merchant_id = Choice("Business unit", required=True)
     category = Choice("Category", required=True, options=CATEGORY_NAMES)
     tier = Choice("Tier", "None covers every tier without its own rule.", required=True)
@@ -45,18 +36,17 @@ class RuleForm(Form):
     max_per_txn = Whole("Cap per redemption")
     max_per_day = Whole("Cap per day", "For each member.")
     description = Paragraph("Description")
-    starts_at = LocalTime("Starts")
-    seen_at = HiddenNumber()
-    reason = Text("Reason for taking over")
-    confirm = Confirmation("I have checked this, and want to go ahead")
 
-    def __init__(self, draft: Draft, **values: object) -> None:
-        super().__init__(data=asdict(draft) | values)
+    def __init__(self, draft: Draft, starts_at: int | None = None, **values: object) -> None:
+        super().__init__(asdict(draft) | values, starts_at)
         program = g.program
         units = {number: name for name, number in program.merchant_ids.items()}
         self.merchant_id.offer(units, program.merchant_name)
         self.tier.offer(program.tiers, program.tier_name)
-        self.starts_at.description = f"Empty means at once. Times are in {program.zone.key}."
+
+    @staticmethod
+    def values_of(version: RuleVersion) -> Fields:
+        return asdict(Terms.of(version).as_draft())
 
     def draft(self) -> Draft:
         return Draft(**{each.name: self[each.name].data for each in fields(Draft)})
@@ -66,7 +56,7 @@ class RuleForm(Form):
         readable, terms = self.validate(), None
         try:
             terms = validate(g.program, self.draft())  # kept even if a lock refuses the save
-            editing.check(g.program, rule, self.draft(), actor(), starts_at=self.starts_at.data)
+            editing.check(g.program, rule, self.draft(), actor(), starts_at=self.start())
         except Refusal as refusal:
             if refusal.reason not in SHOWN_IN_BANNER:
                 self.blame(refusal)
