@@ -19,6 +19,8 @@ class ImportState(StrEnum):
     DONE = "done"
     FAILED = "failed"
     DISCARDED = "discarded"
+    UNDOING = "undoing"
+    UNDONE = "undone"
 
 
 class Import(Base):
@@ -40,8 +42,11 @@ class Import(Base):
     file_digest: Mapped[str]
     options: Mapped[Document]
     headings: Mapped[list[str]] = mapped_column(default=list)
+    layout_key: Mapped[str | None]  # the same for uploads with the same headings
+    # What each heading was read as, and the zone of its dates. Null if release 8be9921 ran it.
+    reading: Mapped[Document | None]
     warnings: Mapped[list[str]] = mapped_column(default=list)
-    sample: Mapped[Document | None]  # the first rows, as understood
+    sample: Mapped[Document | None]  # the first values of each column, and the first rows
     failure: Mapped[str | None]
     failed_option: Mapped[str | None]  # the choice that would settle it
 
@@ -55,6 +60,23 @@ class Import(Base):
     net_points: Mapped[int] = mapped_column(default=0)
     gross_points: Mapped[int] = mapped_column(default=0)
     largest: Mapped[int] = mapped_column(default=0)
+    tallies: Mapped[Document | None]  # further counts, by name
+
+    undo_user_id: Mapped[int | None]  # null for a command
+    undone_at: Mapped[int | None]
+
+    def tally(self, name: str) -> int:
+        return int((self.tallies or {}).get(name, 0))
+
+    @property
+    def pooled_points(self) -> int:
+        """Those that its changes to households put in other hands."""
+        return self.tally("pooled_points")
+
+    @property
+    def has_partner_codes(self) -> bool:
+        """Whether it gives a reward whose code is not `manual`."""
+        return self.tally("partner_codes") > 0
 
     @property
     def rows_done(self) -> int:
@@ -79,3 +101,28 @@ class ImportProblem(Base):
     loyalty_id: Mapped[str | None]
     reason: Mapped[str]
     cells: Mapped[list[str]]
+
+
+class UndoneCredit(Base):
+    """A transaction that an undo has dealt with, which frees its row for a corrected list."""
+
+    __tablename__ = "import_undone"
+
+    transaction_id: Mapped[str] = mapped_column(primary_key=True)
+    import_id: Mapped[int] = mapped_column(ForeignKey("imports.id"), index=True)
+    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"), index=True)
+    points: Mapped[int]  # what the undo moved
+    points_left: Mapped[int]  # spent or held, so it could not take them
+
+
+class Correction(Base):
+    """Part of a corrected row that was not credited, as an undo had left those points."""
+
+    __tablename__ = "import_corrections"
+
+    id: Mapped[Serial]
+    import_id: Mapped[int] = mapped_column(ForeignKey("imports.id"), index=True)
+    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"), index=True)
+    row_key: Mapped[str]
+    undone_id: Mapped[str] = mapped_column(ForeignKey("import_undone.transaction_id"))
+    points: Mapped[int]
