@@ -35,7 +35,11 @@ class Program:
     settings: Settings
     retired: Document
     rules: RuleBook
-    webhook_ids: tuple[int, ...]
+    webhook_events: dict[int, frozenset[str]]  # the types of event that each webhook gets
+
+    @property
+    def webhook_ids(self) -> tuple[int, ...]:
+        return tuple(self.webhook_events)
 
     @cached_property
     def formats(self) -> Formats:
@@ -135,11 +139,11 @@ def _load(record: ProgramRecord) -> Program:
                 for each in live
             ]
         )
-    webhooks = db.session.scalars(select(Webhook.id).where(Webhook.removed_at.is_(None)))
+    webhooks = select(Webhook.id, Webhook.event_types).where(Webhook.removed_at.is_(None))
     return Program(
         record.revision,
         Settings.model_validate(record.settings),
         record.retired,
         RuleBook(timelines),
-        tuple(webhooks),
+        {key: frozenset(types) for key, types in db.session.execute(webhooks)},
     )
