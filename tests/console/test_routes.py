@@ -10,9 +10,13 @@ from tests.harness.desk import STAFF
 
 # These have no login. Each has its own tests of who may call it.
 OTHER_DOORS = ("partner_api.", "oauth.", "rule_api.", "openapi.", "operations.", "static")
-OPEN_TO_ALL = {"sign_in.login", "sign_in.enter_code"}
-OWN_ACCOUNT = ("account.", "sign_in.")
+OPEN_TO_ALL = {
+    *("sign_in.login", "sign_in.enter_code", "invitation.accept"),
+    *("company_login.start", "company_login.finish"),
+}
+OWN_ACCOUNT = ("account.", "sign_in.", "company_login.", "invitation.")
 ADMINS_ONLY = ("staff.", "partners.", "webhooks.")
+AUDITING = ("audit.", "access_review.")
 MANAGERS_ONLY = ("rule_editor.", "rule_changes.", "program.", "imports.", "exports.", "reports.")
 
 
@@ -20,7 +24,7 @@ def is_refused(role, endpoint, method):
     """Who must be kept out, stated apart from what the routes declare."""
     if endpoint.startswith(OWN_ACCOUNT) or role == "admin":
         return False
-    if endpoint.startswith(ADMINS_ONLY) or (endpoint.startswith("audit.") and role != "auditor"):
+    if endpoint.startswith(ADMINS_ONLY) or (endpoint.startswith(AUDITING) and role != "auditor"):
         return True
     if role == "csr":
         deciding = (
