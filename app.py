@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 
 from flask import Flask
-from werkzeug.middleware.proxy_fix import ProxyFix
 
 import blueprints
+from blueprints.security import behind_proxies
 from commands import cli
 from models.base import db
 from services.base import config
@@ -18,20 +18,25 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     app = Flask(__name__, instance_path=str(node.instance), static_folder=None)
     app.config.update(
         POINTDESK=node,
+        POINTDESK_WARNINGS=config.unknown_settings(environ),
         SECRET_KEY=node.secret_key,
         SQLALCHEMY_DATABASE_URI=node.database_url,
         SQLALCHEMY_ENGINE_OPTIONS=engines.engine_options(node.database_url),
     )
+    if replica := node.replica_url:
+        options = engines.engine_options(replica)
+        app.config["SQLALCHEMY_BINDS"] = {engines.REPLICA: {"url": replica, **options}}
     db.init_app(app)
     if environ.get("FLASK_RUN_FROM_CLI"):  # for `flask db`; nothing else should wait for Alembic
         from flask_migrate import Migrate
 
         Migrate(app, db, directory=str(schema.MIGRATIONS))
     with app.app_context():
-        engines.prepare(db.engine)
+        for engine in db.engines.values():
+            engines.prepare(engine)
     blueprints.register(app, node)
     if hops := node.trusted_proxies:
-        app.wsgi_app = ProxyFix(app.wsgi_app, x_for=hops, x_proto=1)  # type: ignore[method-assign]
+        app.wsgi_app = behind_proxies(app.wsgi_app, hops)  # type: ignore[method-assign, assignment]
     return app
 
 

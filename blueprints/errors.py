@@ -77,5 +77,7 @@ def describe(error: Exception) -> Failure:
     if isinstance(error, faults.OUTAGES):
         log.warning("The database is unavailable: %s", faults.describe(error))
         return Failure(503, "The database is unavailable or busy. Try again in a moment.")
+    if faults.is_outside_encoding(error):
+        return Failure(400, "The database is not UTF-8, and cannot store one of these characters.")
     log.exception("A request failed")
     return Failure(500, f"Something went wrong on the server. Quote request {g.request_id}.")

@@ -1,7 +1,12 @@
 """Headers, cookies and checks that apply to every request."""
 
+import re
+from collections.abc import Iterable
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
 from flask import Flask, Request, Response, request
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
+from werkzeug.middleware.proxy_fix import ProxyFix
 
 from services.base.config import Config
 from services.base.refusals import Reason, Refusal
@@ -19,6 +24,7 @@ _FOR_PAGES = [
     ("Permissions-Policy", "camera=(), geolocation=(), microphone=()"),
 ]
 _LARGEST_FORM = 2**20
+_PATH_PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+/?", re.ASCII)
 
 
 class _Cookies(SecureCookieSessionInterface):
@@ -26,6 +32,28 @@ class _Cookies(SecureCookieSessionInterface):
         if "HTTP_COOKIE" not in request.environ:  # spares a till's call the signing key's set-up
             return self.session_class()
         return super().open_session(app, request)
+
+    def get_cookie_path(self, app: Flask) -> str:
+        """Two instances can share a host, each under a prefix of its own."""
+        return request.script_root or "/"
+
+    def get_cookie_name(self, app: Flask) -> str:
+        name = super().get_cookie_name(app)
+        # A browser takes a `__Host-` cookie only for the whole host.
+        return name.replace("__Host-", "__Secure-") if request.script_root else name
+
+
+def behind_proxies(app: WSGIApplication, hops: int) -> WSGIApplication:
+    """Believes what they say of the caller's address, the scheme and the path prefix."""
+    fixed = ProxyFix(app, x_for=hops, x_proto=1, x_prefix=1)
+
+    def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        # Every link starts with the prefix, so it must not be able to name another site.
+        if not _PATH_PREFIX.fullmatch(environ.get("HTTP_X_FORWARDED_PREFIX", "")):
+            environ.pop("HTTP_X_FORWARDED_PREFIX", None)
+        return fixed(environ, start_response)
+
+    return application
 
 
 def register(app: Flask, node: Config) -> None:

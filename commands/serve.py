@@ -15,11 +15,13 @@ from flask import Flask
 
 from commands.keep_alive import Wsgi, finishing_bodies
 from commands.stopping import end_with_parent, relay_stop_signal
-from commands.support import note, open_app, settings_of
+from commands.support import note, open_app, settings_of, warn
 from models.base import db
 from services.base.config import Config
+from services.base.database import requirements
 from services.base.refusals import Reason, Refusal
 from services.operations.background import Background
+from services.operations.cores import usable_cores
 
 # Chosen by measurement: see docs/performance.md.
 _THREADS = 4
@@ -41,6 +43,7 @@ port_option = click.option("--port", default=8000, type=click.IntRange(1, 65535)
 def serve(host: str, port: int, workers: int | None, threads: int | None) -> None:
     """Serve the console and the APIs, send webhooks and expire points."""
     app = open_app()
+    warn(requirements.encoding_warning())
     address = free_address(host, port)
     note(f"Serving on http://{f'[{host}]' if ':' in host else host}:{port}")
     run_server(app, address, port, workers, threads)
@@ -80,9 +83,10 @@ def run_server(
 
     engine = db.engine.dialect.name
     db.session.remove()
-    db.engine.dispose()  # a connection must not cross a fork
+    for pool in db.engines.values():
+        pool.dispose()  # a connection must not cross a fork
     _share_metrics(settings_of(app))
-    cores = 1 if sys.platform == "win32" else os.cpu_count() or 1
+    cores = 1 if sys.platform == "win32" else usable_cores()
     server = Granian(
         "pointdesk",
         address,

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,9 +11,9 @@ from flask import Flask
 from sqlalchemy.exc import DatabaseError
 
 from models.base import db
-from services.base import bounds
+from services.base import bounds, config
 from services.base.config import Config
-from services.base.database import engines, faults, schema
+from services.base.database import engines, faults, requirements, schema
 from services.base.refusals import Refusal
 
 
@@ -25,6 +26,8 @@ class Pointdesk(click.Group):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
+        for warning in config.unknown_settings(os.environ):
+            warn(warning)
         try:
             return super().invoke(ctx)
         except Refusal as refusal:
@@ -46,6 +49,7 @@ def open_app(*, check_schema: bool = True, bulk_writes: bool = False) -> Flask:
     context.with_resource(app.app_context())
     if bulk_writes:
         engines.suit_bulk_writes(db.engine)
+    requirements.check()
     if check_schema:
         schema.require_current()
     return app
@@ -63,6 +67,11 @@ def printable(text: str) -> str:
 
 def note(text: str) -> None:
     click.echo(printable(text), err=True)
+
+
+def warn(text: str | None) -> None:
+    if text:
+        note(f"Warning: {text}")
 
 
 def print_json(result: object) -> None:

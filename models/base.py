@@ -6,7 +6,8 @@ Times are epoch milliseconds and money is minor units, so both engines store pla
 from typing import Annotated, Any
 
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import JSON, BigInteger, Index, Integer, MetaData, Text, text
+from flask_sqlalchemy.session import Session
+from sqlalchemy import JSON, BigInteger, Connection, Engine, Index, Integer, MetaData, Text, text
 from sqlalchemy.orm import DeclarativeBase, mapped_column, registry
 
 # SQLite numbers rows by itself only in a column declared exactly INTEGER, which is 64 bits wide.
@@ -14,6 +15,8 @@ WHOLE = BigInteger().with_variant(Integer, "sqlite")
 
 Serial = Annotated[int, mapped_column(WHOLE, primary_key=True)]
 Document = dict[str, Any]
+
+READING_FROM = "reading_from"  # in a session's `info`: the replica, while a report reads it
 
 _CONSTRAINT_NAMES = {
     "pk": "pk_%(table_name)s",
@@ -36,7 +39,12 @@ class Base(DeclarativeBase):
     )
 
 
-db = SQLAlchemy(model_class=Base)
+class _Session(Session):
+    def get_bind(self, *args: Any, **kwargs: Any) -> Engine | Connection:
+        return self.info.get(READING_FROM) or super().get_bind(*args, **kwargs)
+
+
+db = SQLAlchemy(model_class=Base, session_options={"class_": _Session})
 
 
 def partial_index(name: str, *columns: str, where: str, unique: bool = False) -> Index:

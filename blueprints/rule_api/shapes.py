@@ -138,16 +138,16 @@ def write_rule(program: Program, rule: Rule, message: Document | None = None) ->
 
 
 def _currency(code: str) -> Document:
-    currency = money.CURRENCIES[code]
+    name, number = money.name_and_number(code)
     return {
-        "id": currency.number,
+        "id": number,
         "currencyCode": code,
-        "currencyText": currency.currency_name,
+        "currencyText": name,
         "currencySymbol": numbers.get_currency_symbol(code, "en_US"),
         "fractionalUnit": None,
-        "numOfDecimalPlaces": str(currency.exponent),
+        "numOfDecimalPlaces": str(money.decimals(code)),
         "supportedByVisaCheckout": False,
         "createdDateTime": None,
-        "isoNumericCode": f"{currency.number:03}",
-        "isoCountryCode": f"{currency.number:03}",
+        "isoNumericCode": f"{number:03}",
+        "isoCountryCode": f"{number:03}",
     } | (_US_DOLLAR if code == "USD" else {})

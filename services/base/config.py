@@ -1,16 +1,32 @@
-"""How this node is set up. Everything comes from the environment; see docs/deployment.md."""
+"""How this node is set up. Everything comes from the environment; see docs/settings.md."""
 
+import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sqlalchemy import make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL
 
 from services.base import clock, tokens
+from services.base.database import addresses
 from services.base.refusals import Reason, Refusal
 
+SETTINGS = (
+    "INSTANCE",
+    "DATABASE_URL",
+    "REPLICA_URL",
+    "SECRET_KEY",
+    "TRUSTED_PROXIES",
+    "HTTPS",
+    "IDLE_MINUTES",
+    "PARTNER_RATE_LIMIT",
+    "WEBHOOK_ALLOW_PRIVATE",
+    "METRICS_TOKEN",
+    "LOG_LEVEL",
+)
+
+_PREFIX = "POINTDESK_"
 _LOG_LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR")
 _SHORTEST_SECRET = 32
 
@@ -18,7 +34,8 @@ _SHORTEST_SECRET = 32
 @dataclass(frozen=True)
 class Config:
     instance: Path
-    database_url: str = field(repr=False)
+    database_url: URL = field(repr=False)
+    replica_url: URL | None = field(repr=False)
     secret_key: str = field(repr=False)
     trusted_proxies: int
     behind_tls: bool
@@ -30,14 +47,15 @@ class Config:
 
     @property
     def on_sqlite(self) -> bool:
-        return self.database_url.startswith("sqlite")
+        return self.database_url.drivername == "sqlite"
 
 
 def load(environ: Mapping[str, str]) -> Config:
     """Also creates the instance folder and its secret key, if they are missing."""
 
     def setting(name: str) -> str:
-        return environ.get(f"POINTDESK_{name}", "").strip()
+        assert name in SETTINGS
+        return environ.get(_PREFIX + name, "").strip()
 
     def number(name: str, default: int, lowest: int = 0, highest: int = 10**9) -> int:
         text = setting(name) or str(default)
@@ -49,11 +67,15 @@ def load(environ: Mapping[str, str]) -> Config:
         raise _bad("LOG_LEVEL", f"must be one of {', '.join(_LOG_LEVELS)}")
     if 0 < len(setting("SECRET_KEY")) < _SHORTEST_SECRET:
         raise _bad("SECRET_KEY", f"must have at least {_SHORTEST_SECRET} characters")
+    database_url = _postgresql_url("DATABASE_URL", setting("DATABASE_URL"))
+    replica_url = _postgresql_url("REPLICA_URL", setting("REPLICA_URL"))
+    if replica_url and not database_url:
+        raise _bad("REPLICA_URL", "needs POINTDESK_DATABASE_URL, as SQLite has no replicas")
     instance = Path(setting("INSTANCE") or "instance").resolve()
     try:
         instance.mkdir(0o700, parents=True, exist_ok=True)
         secret_key = setting("SECRET_KEY") or _stored_secret_key(instance)
-        database_url = _database_url(setting("DATABASE_URL"), instance)
+        database_url = database_url or addresses.sqlite_url(instance)
     except OSError as error:
         raise _bad(
             "INSTANCE", f"names {instance}, which cannot be used: {error.strerror}"
@@ -61,6 +83,7 @@ def load(environ: Mapping[str, str]) -> Config:
     return Config(
         instance=instance,
         database_url=database_url,
+        replica_url=replica_url,
         secret_key=secret_key,
         trusted_proxies=number("TRUSTED_PROXIES", 0, highest=10),
         behind_tls=bool(number("HTTPS", 0, highest=1)),
@@ -72,25 +95,31 @@ def load(environ: Mapping[str, str]) -> Config:
     )
 
 
+def unknown_settings(environ: Mapping[str, str]) -> list[str]:
+    """A warning for each. It leaves the value out, as that may be a secret."""
+    warnings = []
+    for name in sorted(environ):
+        if name.upper().startswith(_PREFIX) and name.removeprefix(_PREFIX) not in SETTINGS:
+            [nearest] = difflib.get_close_matches(name.upper()[len(_PREFIX) :], SETTINGS, 1, 0)
+            warnings.append(
+                f"{name} is not a setting, so it is ignored. The nearest is {_PREFIX}{nearest}."
+            )
+    return warnings
+
+
 def _bad(name: str, problem: str) -> Refusal:
     return Refusal(Reason.INVALID, f"POINTDESK_{name} {problem}.")
 
 
-def _database_url(url: str, instance: Path) -> str:
-    if not url:
-        path = instance / "pointdesk.db"
-        if not path.exists():
-            path.touch(0o600)  # SQLite gives its journal files the same permissions
-        return f"sqlite:///{path}"
-    scheme, _, rest = url.partition("://")
-    if scheme not in ("postgres", "postgresql", "postgresql+psycopg"):
-        raise _bad("DATABASE_URL", "must start with postgresql://, or be unset for SQLite")
-    try:
-        make_url(url := f"postgresql+psycopg://{rest}")
-    except (ArgumentError, ValueError):
-        shape = "postgresql://user:password@host:port/name"
-        raise _bad("DATABASE_URL", f"must look like {shape}, with any @ or : escaped") from None
-    return url
+def _postgresql_url(name: str, text: str) -> URL | None:
+    if not text:
+        return None
+    if not text.startswith(addresses.POSTGRESQL_SCHEMES):
+        raise _bad(name, "must start with postgresql://, or be unset for SQLite")
+    if url := addresses.postgresql_url(text, writable=name == "DATABASE_URL"):
+        return url
+    shape = "postgresql://user:password@host:port/name"
+    raise _bad(name, f"must look like {shape}, with any @ or : escaped")
 
 
 def _stored_secret_key(instance: Path) -> str:

@@ -38,3 +38,6 @@ def configure(level: str) -> None:
     logger = logging.getLogger("pointdesk")
     logger.handlers, logger.propagate = [JsonLines()], False
     logger.setLevel(level)
+    for name in ("psycopg", "sqlalchemy"):  # they have things to say when a connection breaks
+        library = logging.getLogger(name)
+        library.handlers, library.propagate = [JsonLines()], False

@@ -4,17 +4,18 @@ Both engines run in autocommit, so a read costs no BEGIN and holds nothing. Writ
 begin their own transactions: see `transactions`.
 """
 
-import selectors
 from typing import Any
 
-from sqlalchemy import Engine, event
+from sqlalchemy import URL, Connection, Engine, event
 from sqlalchemy.exc import DisconnectionError
 
-# How long a request waits for a lock or a connection before it answers 503.
-PATIENCE_SECONDS = 5
+from services.base.database.faults import PATIENCE_SECONDS
+
+REPLICA = "replica"
+_MB = 2**20
 
 
-def engine_options(url: str) -> dict[str, Any]:
+def engine_options(url: URL) -> dict[str, Any]:
     options: dict[str, Any] = {
         "isolation_level": "AUTOCOMMIT",
         "pool_size": 10,
@@ -23,17 +24,33 @@ def engine_options(url: str) -> dict[str, Any]:
         "pool_use_lifo": True,  # the latest connection has the warmest cache
         "hide_parameters": True,  # they would put members' data in the logs
     }
-    if url.startswith("sqlite"):
+    if url.drivername == "sqlite":
         return options | {"paramstyle": "named", "connect_args": {"timeout": PATIENCE_SECONDS}}
-    return options | {"connect_args": {"connect_timeout": PATIENCE_SECONDS}}
+    return options
 
 
 def prepare(engine: Engine) -> None:
     if engine.dialect.name == "sqlite":
         event.listen(engine, "connect", _set_up_sqlite)
-    else:
-        event.listen(engine, "connect", _set_up_postgresql)
-        event.listen(engine, "checkout", _discard_if_closed)
+        return
+    from services.base.database import postgresql  # imported late: SQLite need not load the driver
+
+    server = postgresql.Server()
+    event.listen(
+        engine, "do_connect", lambda _dialect, _record, _args, given: server.connect(given)
+    )
+    event.listen(engine, "checkout", _discard_if_unusable)
+
+
+def driver_of(connection: Connection) -> Any:
+    return connection.connection.dbapi_connection
+
+
+def start_afresh(connection: Connection) -> None:
+    """A connection that was opened read-only stays so, even once the database takes writes."""
+    if connection.dialect.name == "postgresql":
+        driver_of(connection).server.retire_connections()
+    connection.invalidate()
 
 
 def suit_bulk_writes(engine: Engine) -> None:
@@ -46,24 +63,21 @@ def _make_room_for_batches(connection: Any, _record: object, _proxy: object) -> 
     """In a large database one batch changes more pages than either default allows for."""
     connection.execute("PRAGMA cache_size = -12000")  # in KB
     connection.execute("PRAGMA wal_autocheckpoint = 16000")  # in pages
+    connection.execute(f"PRAGMA journal_size_limit = {72 * _MB}")
 
 
 def _set_up_sqlite(connection: Any, _record: object) -> None:
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+    for pragma in (
+        "journal_mode = WAL",
+        "synchronous = FULL",
+        "fullfsync = ON",  # on macOS, a plain sync leaves the data in the drive's cache
+        f"journal_size_limit = {8 * _MB}",  # a log that has grown is cut back when it starts over
+        "foreign_keys = ON",
+        "secure_delete = FAST",  # erased text is overwritten in its page
+    ):
         connection.execute(f"PRAGMA {pragma}")
-    connection.execute("PRAGMA secure_delete = FAST")  # erased text is overwritten in its page
 
 
-def _set_up_postgresql(connection: Any, _record: object) -> None:
-    connection.execute(f"SET lock_timeout = '{PATIENCE_SECONDS}s'")
-    connection.execute("SET jit = off")  # compiling takes longer than these queries do
-    # Locking relies on each statement seeing what was committed before it began.
-    connection.execute("SET default_transaction_isolation = 'read committed'")
-
-
-def _discard_if_closed(connection: Any, _record: object, _proxy: object) -> None:
-    """An idle connection has something to read only if the server hung up. No ping is needed."""
-    with getattr(selectors, "PollSelector", selectors.SelectSelector)() as selector:
-        selector.register(connection.fileno(), selectors.EVENT_READ)
-        if selector.select(0):
-            raise DisconnectionError
+def _discard_if_unusable(connection: Any, _record: object, _proxy: object) -> None:
+    if not connection.is_usable():
+        raise DisconnectionError

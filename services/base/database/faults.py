@@ -2,6 +2,9 @@
 
 from sqlalchemy import exc
 
+# How long a request waits for a lock or a connection before it answers 503.
+PATIENCE_SECONDS = 5
+
 _UNIQUE_VIOLATION = {"23505", "SQLITE_CONSTRAINT_UNIQUE", "SQLITE_CONSTRAINT_PRIMARYKEY"}
 _DEADLOCK_OR_SERIALIZATION = {"40P01", "40001"}
 
@@ -10,16 +13,29 @@ class DatabaseBusy(Exception):
     pass
 
 
-# The database is down, busy or full.
+# The database is down, silent, read-only, busy or full.
 OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, DatabaseBusy)
 
 
 def lost_a_race(error: exc.DBAPIError) -> bool:
     """Run again, such a transaction sees the winner's work and gives the proper answer."""
-    code = getattr(error.orig, "sqlstate", None) or getattr(error.orig, "sqlite_errorname", None)
-    return code in _UNIQUE_VIOLATION | _DEADLOCK_OR_SERIALIZATION
+    return _code(error) in _UNIQUE_VIOLATION | _DEADLOCK_OR_SERIALIZATION
+
+
+def is_read_only(error: exc.DBAPIError) -> bool:
+    return _code(error).startswith(("25006", "SQLITE_READONLY"))
+
+
+def is_outside_encoding(error: BaseException) -> bool:
+    """A database that is not UTF-8 was given a character that it has no code for."""
+    return _code(error) == "22P05"
 
 
 def describe(error: BaseException) -> str:
     """The driver's first line. Later lines can quote members' data."""
     return str(getattr(error, "orig", None) or error).partition("\n")[0]
+
+
+def _code(error: BaseException) -> str:
+    cause = getattr(error, "orig", None)
+    return getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None) or ""

@@ -10,7 +10,8 @@ from typing import ParamSpec, TypeVar
 from sqlalchemy.exc import DBAPIError
 
 from models.base import db
-from services.base.database.faults import lost_a_race
+from services.base.database import engines, faults
+from services.base.database.replica import if_current
 from services.base.database.statements import run_sql, writing_on
 from services.base.database.write_queue import queue_for
 
@@ -36,7 +37,10 @@ def transactional(use_case: Callable[P, T]) -> Callable[P, T]:
                 with _writing():
                     return use_case(*args, **kwargs)
             except DBAPIError as error:
-                if attempt == _ATTEMPTS or not lost_a_race(error):
+                if faults.is_read_only(error) and attempt == 1:
+                    engines.start_afresh(db.session.connection())
+                    db.session.rollback()
+                elif attempt == _ATTEMPTS or not faults.lost_a_race(error):
                     raise
             time.sleep(random.uniform(0, 0.01 * attempt))
             attempt += 1
@@ -54,7 +58,7 @@ def _writing() -> Iterator[None]:
     with queue_for(str(engine.url.database)) if on_sqlite else nullcontext():
         writing_on.set(connection)
         try:
-            run_sql("BEGIN IMMEDIATE" if on_sqlite else "BEGIN")
+            run_sql("BEGIN IMMEDIATE" if on_sqlite else engines.driver_of(connection).begin_write)
             yield
             session.commit()
         except BaseException:
@@ -65,14 +69,19 @@ def _writing() -> Iterator[None]:
 
 
 @contextmanager
-def snapshot() -> Iterator[None]:
-    """Read the database as of one instant, without holding up any writer."""
+def snapshot(*, replica: bool = False) -> Iterator[None]:
+    """Read the database as of one instant, without holding up any writer.
+
+    `replica` lets a long read go there. It sees everything committed before it began, either way.
+    """
     db.session.expire_all()
-    on_sqlite = db.engine.dialect.name == "sqlite"
-    run_sql("BEGIN" if on_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-    try:
-        yield
-    except BaseException:
-        db.session.rollback()
-        raise
-    db.session.commit()  # after a rollback, psycopg would have to prepare every statement again
+    with if_current() if replica else nullcontext():
+        connection = db.session.connection()
+        on_sqlite = connection.dialect.name == "sqlite"
+        try:
+            run_sql("BEGIN" if on_sqlite else engines.driver_of(connection).begin_snapshot)
+            yield
+        except BaseException:
+            db.session.rollback()
+            raise
+        db.session.commit()  # after a rollback, psycopg would have to prepare every statement again

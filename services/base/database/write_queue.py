@@ -9,8 +9,7 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from services.base.database.engines import PATIENCE_SECONDS
-from services.base.database.faults import DatabaseBusy
+from services.base.database.faults import PATIENCE_SECONDS, DatabaseBusy
 
 if sys.platform != "win32":
     import fcntl
