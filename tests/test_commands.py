@@ -1,6 +1,5 @@
 import os
 import pty
-import re
 from pathlib import Path
 
 import pytest
@@ -99,6 +98,9 @@ def test_a_locked_out_user_is_let_back_in(desk):
     [
         ("DATABASE_URL", "mysql://x"),
         ("DATABASE_URL", "postgresql://h:port/x"),
+        ("DATABASE_URL", "postgresql://h1:1,h2:port/x"),
+        ("DATABASE_URL", "postgresql://h1:1,,h2:2/x"),
+        ("REPLICA_URL", "postgresql://h/x"),
         ("SECRET_KEY", "short"),
         ("IDLE_MINUTES", "0"),
         ("HTTPS", "yes"),
@@ -110,9 +112,8 @@ def test_a_bad_setting_is_named(tmp_path, name, value):
 
 
 def test_every_setting_is_documented():
-    source, page = Path(config.__file__).read_text(), Path("docs/deployment.md").read_text()
-    names = set(re.findall(r'(?:setting|number)\("(\w+)"', source))
-    assert len(names) > 5 and [name for name in names if f"| `{name}` |" not in page] == []
+    page = Path("docs/settings.md").read_text()
+    assert [name for name in config.SETTINGS if f"`{name}`" not in page] == []
 
 
 @pytest.mark.engine("sqlite")

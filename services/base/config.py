@@ -1,13 +1,16 @@
 """How this node is set up. Everything comes from the environment; see docs/settings.md."""
 
+import csv
 import difflib
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sqlalchemy import URL
 
+from models.staff import Role
 from services.base import clock, tokens
 from services.base.database import addresses
 from services.base.refusals import Reason, Refusal
@@ -24,11 +27,31 @@ SETTINGS = (
     "WEBHOOK_ALLOW_PRIVATE",
     "METRICS_TOKEN",
     "LOG_LEVEL",
+    "OIDC_ISSUER",
+    "OIDC_CLIENT_ID",
+    "OIDC_CLIENT_SECRET",
+    "OIDC_SCOPES",
+    "OIDC_GROUPS_CLAIM",
+    *(f"OIDC_{role.name}_GROUPS" for role in Role),
 )
 
 _PREFIX = "POINTDESK_"
 _LOG_LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR")
 _SHORTEST_SECRET = 32
+_OIDC_NEEDS = ("OIDC_ISSUER", "OIDC_CLIENT_ID", "OIDC_CLIENT_SECRET")
+_ISSUER = re.compile(
+    r"(https://[^\s/?#@]+|http://(localhost|127(\.\d+){3}|\[::1\])(:\d+)?)(/[^\s?#]*)?"
+)
+
+
+@dataclass(frozen=True)
+class Oidc:
+    issuer: str
+    client_id: str
+    client_secret: str = field(repr=False)
+    scopes: str
+    groups_claim: str
+    groups: Mapping[Role, list[str]]  # the groups that give each role
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,7 @@ class Config:
     allow_private_webhooks: bool
     metrics_token: str | None = field(repr=False)
     log_level: str
+    oidc: Oidc | None
 
     @property
     def on_sqlite(self) -> bool:
@@ -92,7 +116,32 @@ def load(environ: Mapping[str, str]) -> Config:
         allow_private_webhooks=bool(number("WEBHOOK_ALLOW_PRIVATE", 0, highest=1)),
         metrics_token=setting("METRICS_TOKEN") or None,
         log_level=log_level,
+        oidc=_oidc(setting),
     )
+
+
+def _oidc(setting: Callable[[str], str]) -> Oidc | None:
+    def names(name: str) -> list[str]:
+        [listed] = csv.reader([" ".join(setting(name).splitlines())], skipinitialspace=True)
+        return [each.strip() for each in listed if each.strip()]
+
+    needed = {name: setting(name) for name in _OIDC_NEEDS}
+    scopes = (setting("OIDC_SCOPES") or "profile email").replace(",", " ").split()
+    oidc = Oidc(
+        issuer=needed["OIDC_ISSUER"],
+        client_id=needed["OIDC_CLIENT_ID"],
+        client_secret=needed["OIDC_CLIENT_SECRET"],
+        scopes=" ".join(dict.fromkeys(["openid", *scopes])),
+        groups_claim=setting("OIDC_GROUPS_CLAIM") or "groups",
+        groups={role: names(f"OIDC_{role.name}_GROUPS") for role in Role},
+    )
+    if not any(needed.values()):
+        return None
+    if missing := [name for name, value in needed.items() if not value]:
+        raise _bad(missing[0], "must be set too, for the company login")
+    if not _ISSUER.fullmatch(oidc.issuer):
+        raise _bad("OIDC_ISSUER", "must be an https:// address with no query; http is for loopback")
+    return oidc
 
 
 def unknown_settings(environ: Mapping[str, str]) -> list[str]:
