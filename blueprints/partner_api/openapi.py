@@ -4,10 +4,11 @@ import inspect
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from copy import deepcopy
 from functools import cache
 from typing import Any, get_type_hints
 
-from flask import Blueprint, Response, render_template
+from flask import Blueprint, Response, render_template, request
 from pydantic import TypeAdapter
 from pydantic.alias_generators import to_camel
 
@@ -34,7 +35,12 @@ _ANYWHERE = {404: "NOT_FOUND", 413: "PAYLOAD_TOO_LARGE", 503: "SERVICE_UNAVAILAB
 
 @blueprint.get("/openapi.json")
 def specification() -> Response:
-    return json_bodies.answer(document())
+    if not (prefix := request.script_root):
+        return json_bodies.answer(document())
+    moved = deepcopy(document()) | {"servers": [{"url": prefix}]}
+    grant = moved["components"]["securitySchemes"]["partner"]["flows"]["clientCredentials"]
+    grant["tokenUrl"] = prefix + grant["tokenUrl"]
+    return json_bodies.answer(moved)
 
 
 @blueprint.get("/docs")
