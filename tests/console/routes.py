@@ -20,6 +20,7 @@ def furnish(desk):
     )
     till.reserve(1)
     desk.edit_rule(1, "max", numberOfPoints=2)
+    desk.console("max").send("/program/retire/redeemer?key=CHARITY")
     rep = desk.console("cleo")
     rep.send(f"{page}/reward", points="3000").submit("Send for approval")
     rep.send(f"{page}/note", note="<script>alert(1)</script>")
@@ -39,6 +40,7 @@ def furnish(desk):
         "token": token["reservationToken"],
         "rule_id": 1,
         "version_id": 4,
+        "proposal_id": 1,
         "adjustment_id": 1,
         "import_id": 2,
         "user_id": desk.actor("cleo").user_id,

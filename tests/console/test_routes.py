@@ -17,7 +17,10 @@ OPEN_TO_ALL = {
 OWN_ACCOUNT = ("account.", "sign_in.", "company_login.", "invitation.")
 ADMINS_ONLY = ("staff.", "partners.", "webhooks.")
 AUDITING = ("audit.", "access_review.")
-MANAGERS_ONLY = ("rule_editor.", "rule_changes.", "program.", "imports.", "exports.", "reports.")
+MANAGERS_ONLY = (
+    *("rule_editor.", "rule_changes.", "program", "imports.", "exports."),
+    *("reports.", "closing.", "staff_actions."),
+)
 
 
 def is_refused(role, endpoint, method):
