@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import time
+from contextlib import suppress
 
 from flask import Blueprint, Flask, Response, abort, current_app, g, request
 
@@ -12,8 +13,9 @@ from blueprints import errors, json_bodies, node
 from blueprints.metrics import Metrics
 from services.base import logs
 from services.base.config import Config
-from services.base.database import schema
+from services.base.database import faults, schema, upkeep
 from services.base.refusals import Reason, Refusal
+from services.operations import nodes
 
 log = logging.getLogger("pointdesk.request")
 blueprint = Blueprint("operations", __name__)
@@ -23,7 +25,7 @@ _PLAIN_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
 
 def register(app: Flask, config: Config) -> None:
     logs.configure(config.log_level)
-    metrics = app.extensions["metrics"] = Metrics() if config.metrics_token else None
+    metrics = app.extensions["metrics"] = Metrics(config.instance) if config.metrics_token else None
     app.before_request(_begin)
     app.register_blueprint(blueprint)
 
@@ -51,9 +53,24 @@ def _begin() -> None:
     given = request.environ.get("HTTP_X_REQUEST_ID", "")
     g.request_id = given if _PLAIN_ID.fullmatch(given) else os.urandom(8).hex()
     logs.request_id.set(g.request_id)
+    if request.endpoint == "operations.show_metrics":  # it reports an outage in its own way
+        return
     if not current_app.extensions.get("schema_checked"):  # another WSGI server checks nothing
         _require_schema()
         current_app.extensions["schema_checked"] = True
+        for warning in current_app.config["POINTDESK_WARNINGS"]:
+            log.warning(warning)
+    if request.endpoint == "sign_in.login":
+        _announce_node()
+
+
+def _announce_node() -> None:
+    """Under another WSGI server, no background work does this. Tills never wait for it."""
+    known = current_app.extensions
+    if "background" not in known and time.monotonic() > known.get("announce_at", 0):
+        known["announce_at"] = time.monotonic() + nodes.EVERY_SECONDS
+        with suppress(*faults.OUTAGES):
+            nodes.announce(node.settings())
 
 
 def _require_schema() -> None:
@@ -70,6 +87,9 @@ def render_failure(failure: errors.Failure) -> Response:
 @blueprint.get("/healthz")
 def health() -> Response:
     _require_schema()
+    if problem := upkeep.why_not_writable():
+        abort(503, problem)
+    _announce_node()
     return json_bodies.answer({"status": "ok"})
 
 

@@ -114,7 +114,7 @@ def run_server(
 
 
 def _share_metrics(node: Config) -> None:
-    """Workers count into files, so that whichever one is scraped reports for them all."""
+    """A folder of its own keeps this server's counts apart from another's, and starts at 0."""
     if node.metrics_token:
         folder = node.instance / f"metrics-{os.getpid()}"
         shutil.rmtree(folder, ignore_errors=True)
@@ -129,7 +129,7 @@ def _start_worker(create_app: Callable[[], Flask]) -> Wsgi:
     # A till's call takes the GIL a dozen times, and must not wait 5 ms for a report each time.
     sys.setswitchinterval(0.0005)
     app = create_app()
-    background = Background(settings_of(app), app.app_context)
+    background = app.extensions["background"] = Background(settings_of(app), app.app_context)
     background.start()
     Finalize(None, background.stop, exitpriority=0)  # a worker never reaches `atexit`
     end_with_parent()

@@ -42,11 +42,17 @@ class Pointdesk(click.Group):
             raise click.ClickException(f"{about}{error.strerror or error}") from None
 
 
-def open_app(*, check_schema: bool = True, bulk_writes: bool = False) -> Flask:
+def start_app() -> Flask:
     """Makes the application, and keeps its context until the command ends."""
     context = click.get_current_context()
     app: Flask = context.obj()
     context.with_resource(app.app_context())
+    return app
+
+
+def open_app(*, check_schema: bool = True, bulk_writes: bool = False) -> Flask:
+    """Starts the application, and refuses a database that it cannot work with."""
+    app = start_app()
     if bulk_writes:
         engines.suit_bulk_writes(db.engine)
     requirements.check()

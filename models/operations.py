@@ -16,9 +16,21 @@ class Counter(Base):
 
 
 class Job(Base):
-    """Periodic work. The worker that moves `due_at` forward runs it."""
+    """Background work. If workers take turns at it, the one that moves `due_at` on runs it."""
 
     __tablename__ = "jobs"
 
     name: Mapped[str] = mapped_column(primary_key=True)
     due_at: Mapped[int]
+    ran_at: Mapped[int | None]
+
+
+class Node(Base):
+    """A running process, as it last described itself."""
+
+    __tablename__ = "nodes"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    key_digest: Mapped[str]
+    clock_ahead: Mapped[int]  # of the database's
+    seen_at: Mapped[int]  # by the database's clock

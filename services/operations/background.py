@@ -1,6 +1,7 @@
 """The threads that work beside the server. Every worker on every node may run them at once."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -8,12 +9,15 @@ from contextlib import AbstractContextManager
 from functools import partial
 
 from services.base.config import Config
-from services.base.database import faults
+from services.base.database import faults, upkeep
 from services.events import sender
 from services.imports import uploads
-from services.operations import housekeeping
+from services.operations import housekeeping, jobs, nodes
+from services.operations.jobs import Work
 
 log = logging.getLogger("pointdesk.background")
+
+_SECONDS_AFTER_A_FAILURE = 2
 
 
 class Background:
@@ -26,6 +30,7 @@ class Background:
         self._stopping = threading.Event()
         self._loops: list[threading.Thread] = []
         self._lanes: dict[int, threading.Thread] = {}
+        self._recorded_at: dict[Work, float] = {}
 
     def start(self) -> None:
         self._loops = [
@@ -33,9 +38,11 @@ class Background:
             for work, seconds in (
                 (self._open_lanes, 0.25),
                 (self._import, 0.5),
+                (upkeep.tend, 3),
                 (partial(housekeeping.run_if_due, self._config.idle_timeout), 20),
             )
         ]
+        self._loops.append(_spawn(self._stay_known))
 
     def stop(self, patience: float = 3) -> None:
         """Whatever is cut short is claimed again later, so this need not wait long."""
@@ -46,7 +53,16 @@ class Background:
 
     def _repeat(self, work: Callable[[], object], seconds: float) -> None:
         while not self._stopping.is_set():
-            self._stopping.wait(seconds if self._attempt(work) else max(seconds, 2))
+            self._stopping.wait(seconds if self._attempt(work) else _SECONDS_AFTER_A_FAILURE)
+
+    def _stay_known(self) -> None:
+        self._repeat(partial(nodes.announce, self._config), nodes.EVERY_SECONDS)
+        self._attempt(nodes.leave)
+
+    def _has_run(self, work: Work) -> None:
+        if time.monotonic() > self._recorded_at.get(work, -math.inf) + nodes.EVERY_SECONDS:
+            jobs.record_run(work)
+            self._recorded_at[work] = time.monotonic()
 
     def _attempt(self, work: Callable[[], object]) -> bool:
         try:
@@ -66,6 +82,7 @@ class Background:
             if webhook_id not in self._lanes or not self._lanes[webhook_id].is_alive():
                 drain = partial(self._drain, webhook_id)
                 self._lanes[webhook_id] = _spawn(partial(self._attempt, drain))
+        self._has_run(Work.WEBHOOKS)
 
     def _drain(self, webhook_id: int) -> None:
         allow_private = self._config.allow_private_webhooks
@@ -75,8 +92,10 @@ class Background:
 
     def _import(self) -> None:
         for _ in uploads.work_on_next():
+            self._has_run(Work.IMPORTS)
             if self._stopping.is_set():
                 return
+        self._has_run(Work.IMPORTS)
 
 
 def _spawn(work: Callable[[], object]) -> threading.Thread:

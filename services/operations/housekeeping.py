@@ -8,7 +8,7 @@ from models.base import Base, db
 from models.events import Delivery, DeliveryState, Webhook
 from models.imports import Import, ImportChunk, ImportProblem, ImportState
 from models.members import Activity, ActivityKind
-from models.operations import Counter, Job
+from models.operations import Counter, Job, Node
 from models.partners import AccessToken, IdempotencyRecord, MemberSession
 from models.staff import Login
 from services.access import idempotency
@@ -18,23 +18,25 @@ from services.base.database.statements import constant, upsert
 from services.base.database.transactions import transactional
 from services.events.activity import REFUSALS_KEPT_FOR
 from services.ledger import expiry
+from services.operations import jobs
+from services.operations.jobs import Work
 from services.redeeming import redemptions
 
 EVERY = clock.HOUR
-_JOB = "housekeeping"
 _BATCH = 1000
 _WEEK, _MONTH = 7 * clock.DAY, 30 * clock.DAY
 
 
 def run_if_due(idle_timeout: int) -> bool:
     """Of all the workers on all the nodes, one gets each hour's turn."""
-    due_at = db.session.scalar(select(Job.due_at).filter_by(name=_JOB))
+    due_at = db.session.scalar(select(Job.due_at).filter_by(name=Work.HOUSEKEEPING))
     if (due_at or 0) > clock.now() or not _take_turn():
         return False
     while redemptions.close_lapsed():
         pass
     expiry.expire_due(SYSTEM)
     prune(idle_timeout)
+    jobs.record_run(Work.HOUSEKEEPING)
     return True
 
 
@@ -43,7 +45,7 @@ def _take_turn() -> bool:
     now = clock.now()
     taken = db.session.scalar(
         upsert(db.engine.dialect, Job)
-        .values(name=_JOB, due_at=now + EVERY)
+        .values(name=Work.HOUSEKEEPING, due_at=now + EVERY, ran_at=now)
         .on_conflict_do_update(
             index_elements=["name"], set_={"due_at": now + EVERY}, where=Job.due_at <= now
         )
@@ -64,6 +66,7 @@ def prune(idle_timeout: int) -> None:
         (MemberSession, MemberSession.expires_at <= now),
         (IdempotencyRecord, IdempotencyRecord.created_at < now - idempotency.KEPT_FOR),
         (Counter, Counter.resets_at <= now),
+        (Node, Node.seen_at < now - clock.DAY),
         (Login, Login.last_seen_at < now - idle_timeout),
         (Activity, is_refusal & (Activity.created_at < now - REFUSALS_KEPT_FOR)),
         (Delivery, _ended(DeliveryState.DELIVERED, now - _WEEK)),

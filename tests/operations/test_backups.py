@@ -8,7 +8,7 @@ from services.base.database import schema
 from tests.console.routes import furnish
 from tests.harness.desk import PASSWORD
 
-NOT_COPIED = {"counters", "jobs", "logins", "audit_log", "program"}
+NOT_COPIED = {"counters", "jobs", "logins", "nodes", "audit_log", "program"}
 
 
 def contents(desk):

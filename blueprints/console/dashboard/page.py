@@ -2,11 +2,13 @@
 
 from flask import g, render_template, url_for
 
+from blueprints import node
 from blueprints.console.kit import access, slow_work
 from blueprints.console.kit.access import actor, go_to
 from blueprints.console.kit.pages import Page
 from services.base.actors import Permission
 from services.base.progress import Steps
+from services.operations import checkup
 from services.reports import dashboard
 from services.setup import checklist
 
@@ -18,7 +20,10 @@ blueprint = access.screen("dashboard")
 def show() -> Page:
     if not actor().can(Permission.READ_REPORTS):
         return go_to(url_for("search.find"))
-    return render_template("dashboard/show.html", steps=checklist.steps(g.program))
+    is_admin = actor().can(Permission.ADMINISTER)
+    findings = checkup.needing_attention(node.settings()) if is_admin else []
+    steps = checklist.steps(g.program)
+    return render_template("dashboard/show.html", steps=steps, findings=findings)
 
 
 @blueprint.get("/dashboard/figures")
