@@ -2,7 +2,18 @@
 
 import click
 
-from commands import access, backups, books, database, demo, exports, imports, program, serve
+from commands import (
+    access,
+    backups,
+    books,
+    database,
+    demo,
+    doctor,
+    exports,
+    imports,
+    program,
+    serve,
+)
 from commands.support import Pointdesk
 
 
@@ -19,6 +30,6 @@ def cli() -> None:
 for command in (
     *(database.init, serve.serve, serve.worker, demo.demo, program.program),
     *(access.user, access.partner, access.webhook, imports.import_list, exports.export),
-    *(books.expire, books.verify, backups.backup, backups.restore),
+    *(books.expire, books.verify, doctor.doctor, backups.backup, backups.restore),
 ):
     cli.add_command(command)
