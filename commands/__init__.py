@@ -30,6 +30,7 @@ def cli() -> None:
 for command in (
     *(database.init, serve.serve, serve.worker, demo.demo, program.program),
     *(access.user, access.partner, access.webhook, imports.import_list, exports.export),
-    *(books.expire, books.verify, doctor.doctor, backups.backup, backups.restore),
+    *(books.expire, books.report, books.close, books.verify),
+    *(doctor.doctor, backups.backup, backups.restore),
 ):
     cli.add_command(command)

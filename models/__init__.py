@@ -2,6 +2,7 @@
 
 from models import (
     audit,
+    books,
     desk,
     events,
     imports,
@@ -15,6 +16,7 @@ from models import (
 
 __all__ = [
     "audit",
+    "books",
     "desk",
     "events",
     "imports",

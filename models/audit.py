@@ -47,6 +47,7 @@ class Action(StrEnum):
     IMPORT_UPLOADED = "import.uploaded"
     IMPORT_STARTED = "import.started"
     IMPORT_DISCARDED = "import.discarded"
+    IMPORT_UNDONE = "import.undone"
     DATA_EXPORTED = "data.exported"
     BACKUP_TAKEN = "backup.taken"
     BACKUP_RESTORED = "backup.restored"

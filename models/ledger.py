@@ -1,24 +1,35 @@
-"""Entries, reservations and holds.
+"""Transactions, their entries, the lots that they moved, and reservations with their holds.
 
 These tables have no foreign key to a row that many members share, such as a partner or a rule
 version: PostgreSQL would lock that row on every insert. Such rows are never deleted.
+Days are YYYY-MM-DD, in the zone that the program had when the row was written.
 """
 
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index
+from sqlalchemy import JSON, CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from models.base import Base, Document, Serial, partial_index
 from models.members import Member
 
+# Plain lots fall due in the order that they were earned, so a debit reads only the first few.
+PLAIN_LOT = "remaining > 0 AND last_day IS NULL AND arrived_on IS NULL"
+DATED_LOT = "remaining > 0 AND (last_day IS NOT NULL OR arrived_on IS NOT NULL)"
 
-class EntryType(StrEnum):
+
+class TransactionType(StrEnum):
     REWARD = "ADHOC_REWARD"
     REDEEM = "ADHOC_REDEEM"
     VOID = "VOID"
     EXPIRY = "EXPIRY"
     OPENING_BALANCE = "OPENING_BALANCE"
+    WRITE_OFF = "WRITE_OFF"
+
+
+def public_type(kind: str) -> str:
+    """Partners and exports know a write-off as an expiry."""
+    return TransactionType.EXPIRY.value if kind == TransactionType.WRITE_OFF else kind
 
 
 class ReservationState(StrEnum):
@@ -28,40 +39,44 @@ class ReservationState(StrEnum):
     EXPIRED = "expired"
 
 
-class Entry(Base):
-    """One member's part in a transaction. Triggers refuse any update or deletion."""
+class Transaction(Base):
+    """What happened, to whose account, and on which day's books. It never changes."""
 
-    __tablename__ = "entries"
+    __tablename__ = "transactions"
     __table_args__ = (
-        CheckConstraint("points <> 0", name="moves_points"),
-        CheckConstraint("balance_after >= 0", name="balance_not_negative"),
-        Index(None, "member_id", "occurred_at", "id"),
         partial_index(
-            "ix_entries_reference", "reference", "member_id", where="reference IS NOT NULL"
+            "ix_transactions_reference",
+            "reference_key",
+            "member_id",
+            where="reference_key IS NOT NULL",
         ),
+        partial_index("ix_transactions_import_key", "import_key", where="import_key IS NOT NULL"),
+        partial_index("ix_transactions_import", "import_id", "id", where="import_id IS NOT NULL"),
         partial_index(
-            "ix_entries_import_key", "import_key", where="import_key IS NOT NULL", unique=True
-        ),
-        partial_index(
-            "ix_entries_voided_once", "voids_id", where="voids_id IS NOT NULL", unique=True
+            "ix_transactions_voided_once",
+            "original_transaction_id",
+            where="type = 'VOID'",
+            unique=True,
         ),
     )
 
     id: Mapped[Serial]
-    transaction_id: Mapped[str] = mapped_column(index=True)
-    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"))
-    sequence: Mapped[int]  # 1, 2, 3… for each member, in the order written
+    transaction_id: Mapped[str] = mapped_column(unique=True)
     type: Mapped[str]
-    points: Mapped[int]
-    balance_after: Mapped[int]
-    occurred_at: Mapped[int] = mapped_column(index=True)  # an import may backdate it
-    recorded_at: Mapped[int]
+    member_id: Mapped[int]  # the owner: of a household's redemption, the member who reserved it
+    original_transaction_id: Mapped[str | None]  # what a void or a refund undoes
+    occurred_at: Mapped[int]  # an import may backdate it
+    recorded_at: Mapped[int] = mapped_column(index=True)
+    booked_on: Mapped[str]
 
     actor: Mapped[str]
     partner_id: Mapped[int | None]
+    rep: Mapped[str | None]  # who gave these points by hand; a void keeps its original's
     business_unit: Mapped[str | None]
     channel: Mapped[str | None]
     reference: Mapped[str | None]
+    reference_key: Mapped[str | None]  # without what cannot be seen, which old references may have
+    import_id: Mapped[int | None]  # the import that made it or, on a void, that was undone
     import_key: Mapped[str | None]  # identifies an imported row that has no reference
 
     issuer_id: Mapped[str | None]
@@ -71,12 +86,101 @@ class Entry(Base):
     reservation_id: Mapped[int | None]
     redeemer_id: Mapped[str | None]
     redemption_id: Mapped[str | None]
-    value_minor: Mapped[int | None]  # what was paid out; negative when a void takes it back
     currency: Mapped[str | None]
 
-    voids_id: Mapped[int | None] = mapped_column(ForeignKey("entries.id"))
+    member: Mapped[Member] = relationship(
+        primaryjoin="foreign(Transaction.member_id) == Member.id", viewonly=True
+    )
+    entries: Mapped[list["Entry"]] = relationship(order_by="Entry.member_id", viewonly=True)
 
+    @property
+    def points(self) -> int:
+        return sum(entry.points for entry in self.entries)
+
+
+class Entry(Base):
+    """One member's part in a transaction. It never changes."""
+
+    __tablename__ = "entries"
+    __table_args__ = (
+        CheckConstraint("balance_after >= 0", name="balance_not_negative"),
+        Index(None, "member_id", "occurred_at", "id"),
+    )
+
+    id: Mapped[Serial]
+    transaction_id: Mapped[str] = mapped_column(
+        ForeignKey("transactions.transaction_id"), index=True
+    )
+    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"))
+    sequence: Mapped[int]  # 1, 2, 3… for each member, in the order written
+    occurred_at: Mapped[int]  # the transaction's, so that one index gives a member's history
+    points: Mapped[int]
+    waived: Mapped[int]  # what an undo did not take, as it had expired; signed like the points
+    balance_after: Mapped[int]
+    value_minor: Mapped[int | None]  # what was paid out; negative when a void takes it back
+    tier: Mapped[str]
+    lot_id: Mapped[int | None]  # the lot that a credit made
+
+    transaction: Mapped[Transaction] = relationship(viewonly=True)
     member: Mapped[Member] = relationship(viewonly=True)
+
+
+class Lot(Base):
+    """Points that were earned together. Only its three counts, and `booked_on`, ever change."""
+
+    __tablename__ = "lots"
+    __table_args__ = (
+        CheckConstraint("remaining >= 0 AND expired >= 0 AND undone >= 0", name="not_negative"),
+        partial_index(
+            "ix_lots_plain", "member_id", "earned_on", "earned_at", "id", where=PLAIN_LOT
+        ),
+        partial_index("ix_lots_dated", "member_id", where=DATED_LOT),
+    )
+
+    # The member's id times 2**32, plus the lot's number: known before the row is written.
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    member_id: Mapped[int]
+    earned_at: Mapped[int]
+    earned_on: Mapped[str]
+    last_day: Mapped[str | None]  # its own, in place of the program's
+    arrived_on: Mapped[str | None]  # set if it joined the account after its time
+    points: Mapped[int]  # 0 if it came from another member's lot, as an allocation fills it
+
+    remaining: Mapped[int]
+    expired: Mapped[int]  # or written off, and not yet counted by an undo
+    undone: Mapped[int]  # by refunds and a void of the credit
+    booked_on: Mapped[str]  # the latest day whose books put points in it
+
+
+class Allocation(Base):
+    """What a transaction did to the counts of one lot. It never changes."""
+
+    __tablename__ = "allocations"
+    __table_args__ = (
+        partial_index("ix_allocations_made_up", "for_lot_id", where="for_lot_id IS NOT NULL"),
+    )
+
+    id: Mapped[Serial]
+    transaction_id: Mapped[str] = mapped_column(
+        ForeignKey("transactions.transaction_id"), index=True
+    )
+    member_id: Mapped[int]
+    lot_id: Mapped[int] = mapped_column(ForeignKey("lots.id"))
+    for_lot_id: Mapped[int | None]  # the undone lot whose spent points these make up for
+    points: Mapped[int]  # negative when taken
+    expired: Mapped[int]
+    undone: Mapped[int]
+
+    lot: Mapped[Lot] = relationship(viewonly=True)
+
+
+class Reminder(Base):
+    """A member has been told of this last day."""
+
+    __tablename__ = "reminders"
+
+    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"), primary_key=True)
+    last_day: Mapped[str] = mapped_column(primary_key=True)
 
 
 class Reservation(Base):
@@ -144,6 +248,7 @@ class Hold(Base):
     value_minor: Mapped[int]
     created_at: Mapped[int]
     held_until: Mapped[int | None]  # null once the reservation has ended
+    lots: Mapped[list[list[int]] | None] = mapped_column(JSON(none_as_null=True))  # id and points
 
     member: Mapped[Member] = relationship(viewonly=True)
     reservation: Mapped[Reservation] = relationship(viewonly=True)

@@ -99,8 +99,10 @@ class Member(Base):
     balance: Mapped[int] = mapped_column(default=0)
     entry_count: Mapped[int] = mapped_column(default=0)
     last_activity_at: Mapped[int | None]
-    # No unspent point is older than this, so expiry can pass over most members unread.
-    oldest_points_at: Mapped[int | None]
+    lot_count: Mapped[int] = mapped_column(server_default="0")
+    active_on: Mapped[str | None]  # the day of the last activity, or of the opening balance
+    active_noted_on: Mapped[str | None]  # the day on which that was recorded
+    lapsed_on: Mapped[str | None]  # the last day of the points that inactivity has overtaken
 
     # The voucher preference. It is on this row because every balance change consults it.
     preference_threshold: Mapped[int | None]

@@ -30,10 +30,16 @@ class Household(TypedDict):
     availablePointsBalance: int
 
 
+class Expiring(TypedDict):
+    lastDay: str
+    points: int
+
+
 class Balance(TypedDict):
     pointsBalance: int
     availablePointsBalance: int
     lastActivityDate: int | None
+    expiring: list[Expiring]
     household: NotRequired[Household]
 
 

@@ -7,12 +7,13 @@ from flask import request
 
 from blueprints.partner_api import answers, requests, wording
 from blueprints.partner_api.operations import Operation
+from models.ledger import public_type
 from models.partners import IdentifierType
 from services.access import sessions
 from services.access.sessions import Caller, Session
 from services.base.database.transactions import snapshot
 from services.base.refusals import invalid
-from services.ledger import history
+from services.ledger import history, last_days
 from services.members import lookup, profiles
 from services.members.profiles import Profile
 from services.redeeming import balances, preferences
@@ -67,14 +68,17 @@ def balance(caller: Caller) -> answers.Balance:
     """Read the balance
 
     Available points are the balance less open holds. `household` is present for a member who may
-    redeem the household's points.
+    redeem the household's points. `expiring` has the next twelve last days at most, with held and
+    overdue points.
     """
     with snapshot():
         standing = balances.standing_of(caller.session.member_id)
+        expiring = last_days.upcoming(caller.program, standing.member)
     answer: answers.Balance = {
         "pointsBalance": standing.member.balance,
         "availablePointsBalance": standing.member.available,
         "lastActivityDate": standing.member.last_activity_at,
+        "expiring": [{"lastDay": day, "points": points} for day, points in expiring],
     }
     if standing.member.draws_on_household:
         answer["household"] = {
@@ -102,12 +106,12 @@ def transactions(caller: Caller, sent: requests.HistoryQuery) -> answers.History
         "transactions": [
             {
                 "transactionId": entry.transaction_id,
-                "type": entry.type,
+                "type": public_type(entry.transaction.type),
                 "points": entry.points,
                 "timestamp": entry.occurred_at,
-                "businessUnit": entry.business_unit,
-                "channel": entry.channel,
-                "externalReferenceId": entry.reference,
+                "businessUnit": entry.transaction.business_unit,
+                "channel": entry.transaction.channel,
+                "externalReferenceId": entry.transaction.reference,
             }
             for entry in entries
         ]

@@ -1,6 +1,5 @@
 """Instants as days and wall-clock times in a time zone."""
 
-from calendar import monthrange
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -30,11 +29,3 @@ def end_of(day: date, zone: tzinfo) -> int:
 
 def midnight_before(instant: int, zone: tzinfo) -> int:
     return start_of(day_of(instant, zone), zone)
-
-
-def add_months(instant: int, months: int, zone: tzinfo) -> int:
-    """The same wall-clock time, months later. The 31st becomes a shorter month's last day."""
-    moment = to_datetime(instant, zone)
-    year, month = divmod(moment.year * 12 + moment.month - 1 + months, 12)
-    day = min(moment.day, monthrange(year, month + 1)[1])
-    return to_instant(moment.replace(year=year, month=month + 1, day=day))

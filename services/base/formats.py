@@ -61,11 +61,13 @@ class Formats:
             currency_digits=False,
         ).replace("-", "−")
 
-    def day(self, when: int | date) -> str:
-        day = calendar.day_of(when, self.zone) if isinstance(when, int) else when
+    def day(self, when: int | date | str) -> str:
+        day = date.fromisoformat(when) if isinstance(when, str) else when
+        day = calendar.day_of(day, self.zone) if isinstance(day, int) else day
         return dates.format_date(day, "medium", locale=self.locale)
 
-    def month(self, day: date) -> str:
+    def month(self, when: date | str) -> str:
+        day = date.fromisoformat(when) if isinstance(when, str) else when
         return dates.format_skeleton("yMMM", day, locale=self.locale)
 
     def time(self, instant: int) -> str:

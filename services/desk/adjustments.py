@@ -24,7 +24,7 @@ from services.base.refusals import Reason, Refusal, invalid
 from services.desk import limits
 from services.earning import rewards
 from services.earning.rewards import Reward
-from services.ledger import accounts, voids
+from services.ledger import accounts, history, voids
 from services.ledger.journal import Journal
 from services.program.current import Program, current_program
 
@@ -86,13 +86,10 @@ def request_reward(
 
 @transactional
 def request_void(transaction_id: str, reason: str, key: str, actor: Actor) -> Adjustment:
-    entries = voids.find(transaction_id, actor)
-    points = -sum(entry.points for entry in entries)
+    original = history.find(transaction_id, actor)
     wanted = Adjustment(
         kind=AdjustmentKind.VOID,
-        member_id=voids.owner_of(entries),
-        points=points,
-        largest=abs(points),
+        member_id=original.member_id,
         target=transaction_id,
         note=bounds.required_reason(reason),
     )
@@ -100,7 +97,8 @@ def request_void(transaction_id: str, reason: str, key: str, actor: Actor) -> Ad
         return earlier
     if any(each.target == transaction_id for each in pending(wanted.member_id)):
         raise Refusal(Reason.INVALID, "A void of this transaction already awaits approval.")
-    voids.check(current_program(), entries, actor)
+    wanted.points = sum(part.points for part in voids.check(current_program(), original, actor))
+    wanted.largest = abs(wanted.points)
     return _submit(wanted, actor)
 
 
@@ -186,7 +184,8 @@ def _already_requested(wanted: Adjustment, key: str, actor: Actor) -> Adjustment
     users.lock(actor.user_id)
     wanted.request_key = bounds.required_text(key, "request_key")
     earlier = db.session.scalar(select(Adjustment).filter_by(request_key=wanted.request_key))
-    same = ("kind", "member_id", "points", "issuer_id", "reward_id", "target")
+    same = ["kind", "member_id", "issuer_id", "reward_id", "target"]
+    same += [] if wanted.kind == AdjustmentKind.VOID else ["points"]  # the ledger sizes a void
     if earlier and any(getattr(earlier, name) != getattr(wanted, name) for name in same):
         why = "This form was already sent, with other values. Check the timeline, then send again."
         raise Refusal(Reason.KEY_REUSED, why)

@@ -1,13 +1,12 @@
 """Closing an account."""
 
 from models.audit import Action
-from models.ledger import EntryType
 from models.members import AccountStatus
-from services.base import bounds, tokens
+from services.base import bounds
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.events import activity
-from services.ledger import accounts
+from services.ledger import accounts, write_offs
 from services.ledger.journal import Journal
 from services.members import households, lookup
 from services.program.current import current_program
@@ -26,8 +25,7 @@ def close(member_id: int, actor: Actor, reason: str, *, write_off: bool) -> None
     written_off = member.balance if write_off else 0
     if written_off:
         account, journal = accounts.lock(member_id), Journal(current_program(), actor)
-        message = "Written off when the account was closed"
-        journal.add(account, EntryType.EXPIRY, -written_off, tokens.new_id(), message=message)
+        write_offs.add_for_closing(journal, account)
         journal.write()
     before, member.status = member.status, AccountStatus.CLOSED
     if before != AccountStatus.CLOSED or written_off:

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Text, bindparam, cast, insert, null, select, update
 
 from models.audit import Action
-from models.ledger import EntryType
+from models.ledger import TransactionType
 from models.members import NO_TIER, AccountStatus, Card, CardStatus, Household, Member
 from services.base import clock, tokens
 from services.base.actors import Actor
@@ -159,9 +159,10 @@ class MemberBatch:
             cards.append(card | {"member_id": new["id"], "issued_at": clock.now()})
         _INSERT_CARD.run_each(cards)
         balances = {new["id"]: points for new, points in self._created if points}
-        opened, journal = accounts.read_all(balances), Journal(program, actor)
+        opened, journal = accounts.lock_all(balances), Journal(program, actor)
         for member_id, points in balances.items():
-            journal.add(opened[member_id], EntryType.OPENING_BALANCE, points, tokens.new_id())
+            account = opened[member_id]
+            journal.begin(TransactionType.OPENING_BALANCE, account).credit(account, points)
         journal.write()
 
     def _index(self, members: list[Columns]) -> None:

@@ -5,14 +5,14 @@ from functools import lru_cache
 
 from sqlalchemy import select
 
-from models.ledger import Entry, EntryType
+from models.ledger import Transaction, TransactionType
 from models.members import Card
-from services.base import calendar, tokens
+from services.base import bounds, calendar, tokens
 from services.base.actors import Actor
 from services.base.database.statements import Statement, among
 from services.base.refusals import Reason, Refusal, invalid
 from services.earning import rewards
-from services.earning.rewards import Reward
+from services.earning.rewards import Recorded, Reward
 from services.imports import cells
 from services.imports.cells import DateOrder
 from services.imports.staging import Options, Overlay, Result, Row, Staging, rows_by_column
@@ -26,21 +26,23 @@ COLUMNS = ["loyalty_id", "business_unit", "issuer_id", "reward_id", "points", "r
 CHANNEL = "IMPORT"
 # These two come with an export of transactions, which must not be credited a second time.
 _HEADINGS = {name: name for name in [*COLUMNS, "transaction_id", "type"]}
-_NOT_REWARDS = set(EntryType) - {EntryType.REWARD}
+_NOT_REWARDS = set(TransactionType) - {TransactionType.REWARD}
 
 _OWNERS = Statement(
     lambda sql: select(Card.loyalty_id, Card.member_id).where(among(sql, Card.loyalty_id, "cards"))
 )
 _REFERENCED = Statement(
-    lambda sql: rewards.EARLIER_REWARDS.add_columns(Entry.member_id, Entry.reference).where(
-        among(sql, Entry.reference, "references")
-    )
+    lambda sql: rewards.RECORDED.add_columns(
+        Transaction.member_id, Transaction.reference_key
+    ).where(among(sql, Transaction.reference_key, "references"))
 )
 _KNOWN_KEYS = Statement(
-    lambda sql: select(Entry.import_key).where(among(sql, Entry.import_key, "keys"))
+    lambda sql: select(Transaction.import_key).where(among(sql, Transaction.import_key, "keys"))
 )
 _KNOWN_TRANSACTIONS = Statement(
-    lambda sql: select(Entry.transaction_id).where(among(sql, Entry.transaction_id, "ids"))
+    lambda sql: select(Transaction.transaction_id).where(
+        among(sql, Transaction.transaction_id, "ids")
+    )
 )
 
 
@@ -82,7 +84,9 @@ class RewardList:
             except Refusal as refusal:
                 row.problem = refusal.sentence
                 continue
-            if "reference" not in values:
+            if "reference" in values:
+                values["reference"] = bounds.as_seen(values["reference"])
+            else:
                 same = tokens.digest(repr([self._options.batch, *map(values.get, COLUMNS)]))
                 self._staging[same] = repeat = (self._staging.get(same) or 0) + 1
                 values["import_key"] = f"{same[:32]}:{repeat}"
@@ -105,7 +109,7 @@ class RewardList:
             stored[f"reference {member_id} {reference}"].append(earlier)
         for account in members.values():
             if (balance := overlay.get(f"balance {account.id}")) is not None:
-                account.balance = balance
+                journal.suppose(account, balance)
 
         for row in rows:
             values = row.values
@@ -115,7 +119,8 @@ class RewardList:
                     raise Refusal(Reason.MEMBER_NOT_FOUND, why)
                 account = members[owners[values["loyalty_id"]]]
                 key = f"reference {account.id} {values.get('reference')}"
-                earlier = (overlay.get(key) or stored[key]) if "reference" in values else []
+                known = (overlay.get(key) or stored[key]) if "reference" in values else []
+                earlier = [Recorded(*each) for each in known]
                 reward = _reward(row)
                 is_known = (
                     reward.import_key in known_keys or values.get("transaction_id") in exported
@@ -123,14 +128,13 @@ class RewardList:
                 if is_known or rewards.first_answer(program, reward, earlier):
                     row.result = Result.UNCHANGED
                     continue
-                _credit(journal, account, reward)
+                recorded = _credit(journal, account, reward, earlier)
             except Refusal as refusal:
                 row.reject(refusal.sentence)
                 continue
             row.result, row.points = Result.CREATED, reward.points
             if reward.reference:
-                made = [reward.business_unit, reward.issuer_id, reward.reward_id, reward.points]
-                overlay[key] = [*earlier, [*made, "", "", False]]
+                overlay[key] = [*earlier, recorded]
         for account in members.values():
             overlay[f"balance {account.id}"] = account.balance
         if write:
@@ -151,11 +155,13 @@ def _reward(row: Row) -> Reward:
     )
 
 
-def _credit(journal: Journal, account: Account, reward: Reward) -> None:
+def _credit(
+    journal: Journal, account: Account, reward: Reward, earlier: list[Recorded]
+) -> Recorded:
     if reward.earned_at is not None and reward.earned_at > journal.now:
         day = calendar.day_of(reward.earned_at, journal.program.zone)
         raise invalid("date", f"The date {day} is in the future.")
-    rewards.add(journal, account, reward)
+    return rewards.add(journal, account, reward, earlier)
 
 
 def _settle_date_order(evidence: dict[frozenset[DateOrder], Row]) -> DateOrder | None:

@@ -1,15 +1,17 @@
 """A member's points as the ledger reads them, and the locks that make them safe to move."""
 
+import json
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from sqlalchemy import Select, bindparam, or_, select
+from sqlalchemy import Select, Text, and_, bindparam, cast, or_, select
 from sqlalchemy.orm import aliased
 
 from models.ledger import Hold
 from models.members import AccountStatus, Card, CardStatus, HouseholdRole, Member
-from services.base.database.statements import Statement, among, total
+from services.base.database.statements import Statement, among
 from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal
 
@@ -28,19 +30,29 @@ class Account:
     balance: int
     entry_count: int
     last_activity_at: int | None
-    oldest_points_at: int | None
+    lot_count: int
+    active_on: str | None
+    active_noted_on: str | None
+    lapsed_on: str | None
     preference_threshold: int | None
     preference_label: str | None
     preference_status: str | None
     preference_armed: bool
 
+    locked: bool = field(default=False, kw_only=True)
+
     # Set by load_standing. Reading one before that is an AttributeError, never a wrong figure.
     held: int = field(init=False)
+    held_lots: Counter[int] = field(init=False)
     card_status: str = field(init=False)
 
     @property
     def available(self) -> int:
         return self.balance - self.held
+
+    @property
+    def is_closed(self) -> bool:
+        return self.status == AccountStatus.CLOSED
 
     @property
     def is_primary(self) -> bool:
@@ -67,7 +79,8 @@ class Account:
         return None
 
 
-_ACCOUNTS = select(*(getattr(Member, each.name) for each in fields(Account) if each.init))
+_STORED = [each.name for each in fields(Account) if each.init and not each.kw_only]
+_ACCOUNTS = select(*(getattr(Member, name) for name in _STORED))
 _self = aliased(Member)
 _OWN_HOUSEHOLD = select(_self.household_id).where(_self.id == bindparam("id")).scalar_subquery()
 _WITH_HOUSEHOLD = _ACCOUNTS.add_columns(_OWN_HOUSEHOLD).where(
@@ -86,23 +99,26 @@ _READ_MANY = Statement(lambda sql: _ACCOUNTS.where(among(sql, Member.id, "ids"))
 _LOCK_HOUSEHOLD = Statement(_locking(_WITH_HOUSEHOLD))
 _READ_HOUSEHOLD = Statement(_WITH_HOUSEHOLD.order_by(Member.id))
 _STANDING = Statement(
-    lambda sql: select(
-        Member.id,
-        select(total(Hold.points))
-        .where(Hold.member_id == Member.id, Hold.held_until > bindparam("now"))
-        .scalar_subquery(),
-        select(Card.status).where(Card.loyalty_id == Member.loyalty_id).scalar_subquery(),
-    ).where(among(sql, Member.id, "ids"))
+    lambda sql: (
+        select(
+            Member.id,
+            select(Card.status).where(Card.loyalty_id == Member.loyalty_id).scalar_subquery(),
+            Hold.points,
+            cast(Hold.lots, Text),
+        )
+        .outerjoin(Hold, and_(Hold.member_id == Member.id, Hold.held_until > bindparam("now")))
+        .where(among(sql, Member.id, "ids"))
+    )
 )
 _CARD_STATUS = Statement(select(Card.status).where(Card.loyalty_id == bindparam("card")))
 
 
 def lock(member_id: int) -> Account:
-    return Account(*_LOCK_ONE.one(id=member_id))
+    return Account(*_LOCK_ONE.one(id=member_id), locked=True)
 
 
 def lock_all(member_ids: Collection[int]) -> dict[int, Account]:
-    return {row[0]: Account(*row) for row in _LOCK_MANY.rows(ids=list(member_ids))}
+    return {row[0]: Account(*row, locked=True) for row in _LOCK_MANY.rows(ids=list(member_ids))}
 
 
 def read_all(member_ids: Collection[int]) -> dict[int, Account]:
@@ -113,7 +129,7 @@ def with_household(member_id: int, *, locked: bool) -> tuple[Account, list[Accou
     """The member, and their whole household in id order: just them, if they have none."""
     while True:
         rows = (_LOCK_HOUSEHOLD if locked else _READ_HOUSEHOLD).rows(id=member_id)
-        household = [Account(*row[:-1]) for row in rows]
+        household = [Account(*row[:-1], locked=locked) for row in rows]
         member = next(each for each in household if each.id == member_id)
         if member.household_id == rows[0][-1]:  # else they moved while this waited for the lock
             return member, household
@@ -126,8 +142,14 @@ def load_standing(accounts: Sequence[Account], now: int) -> None:
     statement would not see what the lock's last holder wrote.
     """
     by_id = {account.id: account for account in accounts}
-    for member_id, held, card_status in _STANDING.rows(ids=list(by_id), now=now):
-        by_id[member_id].held, by_id[member_id].card_status = held, card_status
+    for account in accounts:
+        account.held, account.held_lots = 0, Counter()
+    for member_id, card_status, held, lots in _STANDING.rows(ids=list(by_id), now=now):
+        account = by_id[member_id]
+        account.card_status = card_status
+        if held:
+            account.held += held
+            account.held_lots.update(dict(json.loads(lots or "[]")))
 
 
 def present_card(account: Account, card: str | None) -> None:

@@ -1,40 +1,41 @@
-"""Taking points that have fallen due, oldest first, and saying beforehand which will."""
+"""Taking the points that are past their last day, and reminding members beforehand."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
-from itertools import groupby
+from typing import Any
 
-from sqlalchemy import bindparam, func, select, update
+from sqlalchemy import ColumnElement, SQLColumnExpression, TextClause, delete, func, or_, select
 
 from models.audit import Action
 from models.base import db
-from models.ledger import Entry, EntryType
-from models.members import Member
-from services.base import audit, calendar, clock, tokens
-from services.base.actors import Actor
+from models.events import EventType
+from models.ledger import Lot, Reminder, TransactionType
+from models.members import ActivityKind, Member
+from services.base import audit, clock, days
+from services.base.actors import SYSTEM, Actor
 from services.base.database.paging import in_batches
-from services.base.database.statements import Statement, among
+from services.base.database.statements import Statement, among, insert_row
 from services.base.database.transactions import transactional
+from services.base.days import Day
 from services.base.progress import Steps
-from services.ledger import accounts, lots
+from services.events import activity
+from services.events.outbox import Outbox
+from services.ledger import accounts
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
-from services.ledger.lots import Lot, Movement
+from services.ledger.lots import IS_DATED, IS_PLAIN, Purses
+from services.ledger.purses import Pieces
 from services.program.current import Program, current_program
 from services.program.settings import Expiry
 
 _BATCH = 100
-_HISTORIES = Statement(
-    lambda sql: (
-        select(Entry.member_id, *(getattr(Entry, name) for name in Movement._fields))
-        .where(among(sql, Entry.member_id, "ids"))
-        .order_by(Entry.member_id, Entry.occurred_at, Entry.id)
+_REMINDED = Statement(
+    lambda sql: select(Reminder.member_id, Reminder.last_day).where(
+        among(sql, Reminder.member_id, "ids")
     )
 )
-_REMEMBER_OLDEST = Statement(
-    update(Member).where(Member.id == bindparam("key")).values(oldest_points_at=bindparam("oldest"))
-)
+_REMEMBER = Statement(insert_row(Reminder))
 
 
 @dataclass
@@ -42,101 +43,123 @@ class Expired:
     points: int = 0
     members: int = 0
 
+    def count(self, pieces: Pieces) -> None:
+        self.points += sum(points for _, points in pieces)
+        self.members += 1
+
 
 def expire_due(actor: Actor) -> Expired:
     """In small transactions, so that tills keep working."""
     program, done = current_program(), Expired()
-    for member_ids in _candidates(program, program.settings.expiry.after_months):
-        for points in _expire(member_ids, actor):
-            done.points += points
-            done.members += 1
+    expiry, today = program.settings.expiry, days.of(clock.now(), program.zone)
+    for batch, purses in _with_points_due(expiry, days.before(today)):
+        if due := [account.id for account, _ in _overdue(batch, purses, today)]:
+            for pieces in _expire(due, actor):
+                done.count(pieces)
+    if expiry.remind_days:
+        for batch, purses in _with_points_due(expiry, days.after(today, expiry.remind_days)):
+            if untold := {account.id for account, *_ in _untold(expiry, batch, purses, today)}:
+                _remind(untold)
     return done
 
 
 def preview(program: Program, wanted: Expiry) -> Steps[Expired]:
     """What would expire now, under these settings."""
-    months = wanted.after_months
     due, last_id = Expired(), db.session.scalar(select(func.max(Member.id))) or 1
-    for member_ids in _candidates(program, months):
-        yield min(member_ids[0] / last_id, 1)
-        batch = list(accounts.read_all(member_ids).values())
-        for _, points, _ in _assess(program, months, batch, clock.now()):
-            due.points += points
-            due.members += bool(points)
+    today = days.of(clock.now(), program.zone)
+    for batch, purses in _with_points_due(wanted, days.before(today)):
+        yield min(batch[0].id / last_id, 1)
+        for _, pieces in _overdue(batch, purses, today):
+            due.count(pieces)
     return due
 
 
-def next_due(program: Program, account: Account) -> tuple[date, int] | None:
-    """The next day that takes points, and how many. The account's standing must be loaded."""
-    months = program.settings.expiry.after_months
-    if not months or not account.available:
-        return None
-    today = calendar.day_of(clock.now(), program.zone)
+def _with_points_due(expiry: Expiry, by: Day) -> Iterator[tuple[list[Account], Purses]]:
+    """Batches that have every member with a last day up to `by`, and a few others. Not locked."""
 
-    def due_day(lot: Lot) -> date:
-        due_at = calendar.add_months(lot.earned_at, months, program.zone)
-        return max(calendar.day_of(due_at, program.zone), today)
+    def earliest(day: SQLColumnExpression[Any], which: TextClause) -> ColumnElement[str]:
+        return select(func.min(day)).where(Lot.member_id == Member.id, which).scalar_subquery()
 
-    spared = account.held
-    for day, group in groupby(_unspent_lots([account.id]).get(account.id, []), due_day):
-        points = sum(lot.points for lot in group)
-        if points > spared:
-            return day, points - spared
-        spared -= points
-    return None
+    def horizon(months: int) -> Day:  # generous, as a month's last days can fall due together
+        return days.after(days.months_after(by, -months), 3)
 
-
-def _candidates(program: Program, months: int) -> Iterator[list[int]]:
-    if not months:
+    reasons, kinds = [earliest(Lot.last_day, IS_DATED) <= by], (IS_PLAIN, IS_DATED)
+    if months := expiry.after_months:
+        reasons += [earliest(Lot.earned_on, which) <= horizon(months) for which in kinds]
+    if months := expiry.inactive_months:
+        arrival = func.coalesce(Lot.arrived_on, Lot.earned_on)
+        reasons.append(Member.active_on <= horizon(months))
+        reasons += [
+            Member.lapsed_on.is_not(None) & (earliest(arrival, which) <= Member.lapsed_on)
+            for which in kinds
+        ]
+    if len(reasons) == 1 and not db.session.scalar(select(Lot.id).where(IS_DATED).limit(1)):
         return
-    # Generous, as several days at a month's end can fall due together.
-    horizon = calendar.add_months(clock.now(), -months, program.zone) + 4 * clock.DAY
-    query = select(Member.id).where(Member.balance > 0, Member.oldest_points_at <= horizon)
+    query = select(Member.id).where(Member.balance > 0, or_(*reasons))
     for rows in in_batches(query, Member.id, _BATCH):
-        yield [row.id for row in rows]
+        batch = list(accounts.read_all([row.id for row in rows]).values())
+        yield batch, _read(batch, Purses(expiry), clock.now())
+
+
+def _read(batch: Sequence[Account], purses: Purses, now: int) -> Purses:
+    accounts.load_standing(batch, now)
+    purses.read_all(batch)
+    return purses
+
+
+def _overdue(
+    batch: Sequence[Account], purses: Purses, today: Day
+) -> Iterator[tuple[Account, Pieces]]:
+    """Points that a hold covers are spared until it ends."""
+    for account in batch:
+        if pieces := purses.of(account).overdue(today):
+            yield account, pieces
 
 
 @transactional
-def _expire(member_ids: list[int], actor: Actor) -> list[int]:
+def _expire(member_ids: list[int], actor: Actor) -> list[Pieces]:
     program = current_program()  # so that switching expiry off stops a run that is under way
-    months = program.settings.expiry.after_months
-    if not months:
-        return []
     batch = list(accounts.lock_all(member_ids).values())
-    journal, taken, oldest = Journal(program, actor), [], []
-    for account, points, oldest_left in _assess(program, months, batch, journal.now):
-        if points:
-            journal.add(account, EntryType.EXPIRY, -points, tokens.new_id())
-            taken.append(points)
-        oldest.append({"key": account.id, "oldest": oldest_left})
+    journal, taken = Journal(program, actor), []
+    for account, pieces in _overdue(
+        batch, _read(batch, journal.purses, journal.now), journal.today
+    ):
+        journal.begin(TransactionType.EXPIRY, account).expire(account, pieces)
+        taken.append(pieces)
     journal.write()
-    _REMEMBER_OLDEST.run_each(oldest)
     if taken:
-        subject = f"{program.formats.points(sum(taken))} from {len(taken)} members"
-        audit.record(actor, Action.POINTS_EXPIRED, subject)
+        points = program.formats.points(sum(points for each in taken for _, points in each))
+        audit.record(actor, Action.POINTS_EXPIRED, f"{points} from {len(taken)} members")
     return taken
 
 
-def _assess(
-    program: Program, months: int, batch: Sequence[Account], now: int
-) -> Iterator[tuple[Account, int, int | None]]:
-    """Each account, the points to take from it, and when the oldest that stay were earned."""
-    accounts.load_standing(batch, now)
-    unspent = _unspent_lots([account.id for account in batch])
+def _untold(
+    expiry: Expiry, batch: Sequence[Account], purses: Purses, today: Day
+) -> Iterator[tuple[Account, Day, int]]:
+    """The last days that are near, and that the member has not been reminded of."""
+    told = set(_REMINDED.rows(ids=[account.id for account in batch]))
+    horizon = days.after(today, expiry.remind_days)
     for account in batch:
-        due, staying = 0, []
-        for lot in unspent.get(account.id, []):
-            if calendar.add_months(lot.earned_at, months, program.zone) <= now:
-                due += lot.points
-                if not account.held:
-                    continue
-            staying.append(lot.earned_at)
-        # A hold covers the oldest points.
-        yield account, max(due - account.held, 0), min(staying, default=None)
+        purse, by_day = purses.of(account), Counter[Day]()
+        for lot in purse.lots.values():
+            by_day[purse.last_day(lot)] += lot.remaining
+        for day, points in sorted(by_day.items()):
+            if today <= day <= horizon and (account.id, day) not in told:
+                yield account, day, points
 
 
-def _unspent_lots(member_ids: list[int]) -> dict[int, list[Lot]]:
-    return {
-        member_id: lots.unspent(Movement(*row[1:]) for row in rows)
-        for member_id, rows in groupby(_HISTORIES.rows(ids=member_ids), lambda row: row[0])
-    }
+@transactional
+def _remind(member_ids: set[int]) -> None:
+    program, batch = current_program(), list(accounts.lock_all(member_ids).values())
+    expiry, write, now = program.settings.expiry, program.formats, clock.now()
+    if not expiry.remind_days:
+        return
+    today, outbox = days.of(now, program.zone), Outbox(program, now)
+    for account, day, points in _untold(expiry, batch, _read(batch, Purses(expiry), now), today):
+        _REMEMBER.run(member_id=account.id, last_day=day)
+        title = f"Reminded of {write.points(points)} to use by {write.day(day)}"
+        activity.add(account.id, ActivityKind.NOTIFICATION, SYSTEM, title)
+        outbox.add(EventType.POINTS_EXPIRING, account, points=points, lastDay=day)
+    outbox.write()
+    long_past = Reminder.last_day < days.after(today, -2)  # a change of zone can bring a day back
+    db.session.execute(delete(Reminder).where(Reminder.member_id.in_(member_ids), long_past))

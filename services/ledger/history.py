@@ -1,13 +1,32 @@
-"""Reading entries."""
+"""Reading transactions and entries."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
 
 from sqlalchemy import select, tuple_
+from sqlalchemy.orm import contains_eager, joinedload
 
 from models.base import db
-from models.ledger import Entry, Reservation
-from services.base.refusals import invalid
+from models.ledger import Allocation, Entry, Reservation, Transaction
+from services.base.actors import Actor
+from services.base.refusals import Reason, Refusal, invalid
+
+ENTRIES = select(Entry).join(Entry.transaction).options(contains_eager(Entry.transaction))
+
+
+def by_id(transaction_id: str) -> Transaction | None:
+    return db.session.scalar(select(Transaction).filter_by(transaction_id=transaction_id))
+
+
+def find(transaction_id: str, actor: Actor) -> Transaction:
+    found = by_id(transaction_id)
+    if found is None or not actor.owns(found.partner_id):
+        raise Refusal(Reason.TRANSACTION_NOT_FOUND, "There is no such transaction.")
+    return found
+
+
+def with_reference(spellings: Collection[str], limit: int) -> Sequence[Transaction]:
+    query = select(Transaction).where(Transaction.reference_key.in_(spellings))
+    return db.session.scalars(query.options(joinedload(Transaction.member)).limit(limit)).all()
 
 
 def entries_of(
@@ -20,9 +39,9 @@ def entries_of(
     oldest: int | None,
 ) -> Sequence[Entry]:
     """Newest first. Given a `partner_id`, only that partner's."""
-    query = select(Entry).where(Entry.member_id == member_id)
+    query = ENTRIES.where(Entry.member_id == member_id)
     if partner_id is not None:
-        query = query.where(Entry.partner_id == partner_id)
+        query = query.where(Transaction.partner_id == partner_id)
     if after_transaction:
         last = db.session.scalar(query.where(Entry.transaction_id == after_transaction))
         if last is None:
@@ -36,16 +55,14 @@ def entries_of(
     return db.session.scalars(query.limit(limit)).all()
 
 
-@dataclass(frozen=True)
-class Related:
-    void: Entry | None  # the entry that reversed this one
-    original: Entry | None  # the entry that this one reverses
-    reservation: Reservation | None
+def reservation_of(transaction: Transaction) -> Reservation | None:
+    if transaction.reservation_id is None:
+        return None
+    return db.session.get(Reservation, transaction.reservation_id)
 
 
-def related_to(entry: Entry) -> Related:
-    return Related(
-        db.session.scalar(select(Entry).filter_by(voids_id=entry.id)),
-        db.session.get(Entry, entry.voids_id) if entry.voids_id else None,
-        db.session.get(Reservation, entry.reservation_id) if entry.reservation_id else None,
-    )
+def points_moved(transaction: Transaction, limit: int) -> Sequence[Allocation]:
+    """The lots that it took from or gave back to, in that order."""
+    query = select(Allocation).filter_by(transaction_id=transaction.transaction_id)
+    query = query.where(Allocation.points != 0).options(joinedload(Allocation.lot))
+    return db.session.scalars(query.order_by(Allocation.id).limit(limit)).all()

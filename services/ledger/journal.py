@@ -1,44 +1,38 @@
-"""The one writer of entries and balances.
+"""The one writer of transactions, entries, lots and balances.
 
-Lock the accounts, `add` entries to a journal, then `write` it. Adding only checks and counts, so
-a preview is a journal that is never written.
+Lock the accounts, `begin` transactions in a journal, move points in them, then `write` it. Until
+then it only checks and counts, so a preview is a journal that is never written.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import bindparam, update
-
-from models.base import db
 from models.events import EventType
-from models.ledger import Entry, EntryType
-from models.members import ActivityKind, Member, PreferenceStatus
-from services.base import clock
+from models.ledger import Lot as StoredLot
+from models.ledger import Transaction, TransactionType
+from models.members import ActivityKind, PreferenceStatus
+from services.base import bounds, clock, days, tokens
 from services.base.actors import SYSTEM, Actor
-from services.base.database.statements import Statement, insert_row
-from services.base.refusals import Reason, Refusal
 from services.events import activity
 from services.events.outbox import Outbox
-from services.ledger import accounts
+from services.ledger import purses, storage
 from services.ledger.accounts import Account
-from services.program.current import Program
+from services.ledger.lots import Purses
+from services.ledger.postings import Part, Posting, Unwritten, first_open_day
+from services.ledger.purses import Lot
+from services.program.current import Program, current_program
 
-_BLANK_ENTRY = dict.fromkeys(column.name for column in Entry.__table__.columns)
-_MOVED = ("balance", "entry_count", "last_activity_at", "oldest_points_at", "preference_armed")
-_update_member = (
-    update(Member)
-    .where(Member.id == bindparam("member_id"))
-    .values({name: bindparam(name) for name in _MOVED})
-)
-_APPEND = Statement(insert_row(Entry))
-_MOVE = Statement(_update_member)
-_APPEND_AND_MOVE = Statement(_update_member.add_cte(insert_row(Entry).cte()))
+_BLANK = dict.fromkeys(storage.columns_of(Transaction))
+_LOT_COLUMNS = storage.columns_of(StoredLot)
+_BY_HAND = (TransactionType.REWARD, TransactionType.OPENING_BALANCE)
 
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
     transaction_id: str
     message: str
+    replayed: bool = False
 
 
 class Journal:
@@ -47,108 +41,137 @@ class Journal:
         self.program = program
         self.actor = actor
         self.now = clock.now()
-        self._entries: list[dict[str, Any]] = []
-        self._accounts: dict[int, Account] = {}
-        self._notifications: list[tuple[int, str]] = []
-        self._outbox = Outbox(program, self.now)
+        self.today = days.of(self.now, program.zone)
+        self.purses = Purses(program.settings.expiry)
+        self._unwritten = Unwritten(program, self.now, self.today, self.purses)
+        self._books: Program | None = None
+        self._is_spent = False
 
-    def require_funds(self, account: Account, points: int) -> None:
-        if not hasattr(account, "held"):
-            accounts.load_standing([account], self.now)
-        if points > account.available:
-            write = self.program.formats
-            raise Refusal(
-                Reason.INSUFFICIENT_FUNDS,
-                f"This takes {write.points(points)}, with {write.number(account.available)} "
-                "available.",
-                "points",
-            )
-
-    def add(
+    def begin(
         self,
-        account: Account,
-        kind: EntryType,
-        points: int,
-        transaction_id: str,
+        kind: TransactionType,
+        owner: Account,
         *,
         occurred_at: int | None = None,
+        reference: str | None = None,
         **columns: Any,
-    ) -> None:
-        if points < 0:
-            self.require_funds(account, -points)
-        occurred_at = self.now if occurred_at is None else occurred_at
-        _move(account, kind, points, occurred_at, backdated=occurred_at < self.now)
-        self._accounts[account.id] = account
-        self._entries.append(
-            {
-                **_BLANK_ENTRY,
-                **columns,
-                "transaction_id": transaction_id,
-                "member_id": account.id,
-                "sequence": account.entry_count,
-                "type": kind.value,
-                "points": points,
-                "balance_after": account.balance,
-                "occurred_at": occurred_at,
-                "recorded_at": self.now,
-                "actor": self.actor.name,
-                "partner_id": self.actor.partner_id,
-            }
-        )
-        self._outbox.add(
-            EventType.BALANCE_UPDATE,
-            account,
-            transactionId=transaction_id,
-            points=points,
-            pointsBalance=account.balance,
-            sequence=account.entry_count,
-        )
-        self._watch_threshold(account)
+    ) -> Posting:
+        """A transaction in which no points are moved, not even none, is left out."""
+        books, occurred_on = self.program, self.today
+        if occurred_at is not None:
+            # A month may have closed since the caller read the program. The database refuses
+            # what slips past even this, and the use case runs again.
+            books = self._books = self._books or current_program()
+            occurred_on = days.of(occurred_at, self.program.zone)
+        reference = reference and bounds.as_seen(reference)
+        by_hand = self.actor.user_id is not None and kind in _BY_HAND
+        row = {
+            **_BLANK,
+            "transaction_id": tokens.new_id(),
+            "type": kind.value,
+            "member_id": owner.id,
+            "occurred_at": self.now if occurred_at is None else occurred_at,
+            "recorded_at": self.now,
+            "actor": self.actor.name,
+            "partner_id": self.actor.partner_id,
+            "rep": self.actor.name if by_hand else None,
+            "reference": reference or None,
+            "reference_key": reference or None,
+            **columns,
+        }
+        booked_on = first_open_day(occurred_on, self.today, books.closed_through)
+        return Posting(self._unwritten, row, occurred_on, booked_on)
+
+    def suppose(self, account: Account, balance: int) -> None:
+        """For a preview that spans journals: go on as if the account had this balance."""
+        self._is_spent = True
+        if (more := balance - account.balance) > 0:
+            lot = Lot(0, account.id, self.now, self.today, None, self.today, more, more, 0, 0, "")
+            self.purses.of(account).lots[lot.id] = lot
+        account.balance = balance
 
     def write(self) -> None:
-        moves = [
-            {"member_id": each.id, **{name: getattr(each, name) for name in _MOVED}}
-            for each in self._accounts.values()
-        ]
-        if len(self._entries) == 1 and db.engine.dialect.name == "postgresql":
-            _APPEND_AND_MOVE.run(**self._entries[0] | moves[0])  # saves a till a round trip
-        else:
-            _APPEND.run_each(self._entries)
-            _MOVE.run_each(moves)
-        for member_id, title in self._notifications:
-            activity.add(member_id, ActivityKind.NOTIFICATION, SYSTEM, title)
-        self._outbox.write()
+        parts, new_lots = self._unwritten.parts, self._unwritten.new_lots
+        if self._is_spent or not all(part.account.locked for part in parts):
+            raise RuntimeError("A journal is written once, for real accounts that are locked.")
+        self._is_spent = True
+        self._announce(parts)
+        postings = dict.fromkeys(part.posting for part in parts)
+        first_parts = {part.account.id: part for part in reversed(parts)}
+        storage.write(
+            transactions=[each.row | {"booked_on": each.booked_on} for each in postings],
+            entries=[_entry(part) for part in parts],
+            allocations=[row for each in postings for row in _allocations(each)],
+            new_lots=[_fields(lot, _LOT_COLUMNS) for lot in new_lots.values()],
+            changed_lots=[
+                _fields(lot, storage.LOT_COUNTS) | {"key": lot.id}
+                for lot in self._unwritten.changed_lots.values()
+                if lot.id not in new_lots
+            ],
+            members=[
+                _fields(part.account, storage.MEMBER_COUNTS)
+                | {"key": member_id, "entries_before": part.sequence - 1}
+                for member_id, part in first_parts.items()
+            ],
+        )
 
-    def _watch_threshold(self, account: Account) -> None:
+    def _announce(self, parts: list[Part]) -> None:
+        outbox = Outbox(self.program, self.now)
+        for part in parts:
+            outbox.add(
+                EventType.BALANCE_UPDATE,
+                part.account,
+                transactionId=part.posting.id,
+                points=part.points,
+                pointsBalance=part.balance_after,
+                sequence=part.sequence,
+            )
+            if part.points and self.program.settings.features.redemption_preference:
+                self._watch_threshold(part.account, part.balance_after, outbox)
+        outbox.write()
+
+    def _watch_threshold(self, account: Account, balance: int, outbox: Outbox) -> None:
         threshold = account.preference_threshold
         if threshold is None:
             return
-        if account.balance < threshold:
+        if balance < threshold:
             account.preference_armed = True
         elif account.preference_armed and account.preference_status == PreferenceStatus.ACTIVE:
             account.preference_armed = False
             points = self.program.formats.points(threshold)
             title = f"Reached the {account.preference_label} threshold of {points}"
-            self._notifications.append((account.id, title))
-            self._outbox.add(
+            activity.add(account.id, ActivityKind.NOTIFICATION, SYSTEM, title)
+            outbox.add(
                 EventType.REDEMPTION_THRESHOLD_REACHED,
                 account,
                 thresholdPoints=threshold,
                 tierLabel=account.preference_label,
-                pointsBalance=account.balance,
+                pointsBalance=balance,
             )
 
 
-def _move(
-    account: Account, kind: EntryType, points: int, occurred_at: int, backdated: bool
-) -> None:
-    account.balance += points
-    account.entry_count += 1
-    if kind in (EntryType.REWARD, EntryType.REDEEM):
-        account.last_activity_at = max(account.last_activity_at or occurred_at, occurred_at)
-    if account.balance == 0:
-        account.oldest_points_at = None
-    elif kind is EntryType.VOID or backdated:
-        account.oldest_points_at = 0  # this can change which points are unspent; expiry will look
-    elif account.oldest_points_at is None:
-        account.oldest_points_at = occurred_at
+def _fields(record: object, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
+
+
+def _entry(part: Part) -> dict[str, Any]:
+    return {
+        "transaction_id": part.posting.id,
+        "member_id": part.account.id,
+        "sequence": part.sequence,
+        "occurred_at": part.posting.row["occurred_at"],
+        "points": part.points,
+        "waived": part.waived,
+        "balance_after": part.balance_after,
+        "value_minor": part.value_minor,
+        "tier": part.account.tier,
+        "lot_id": part.lot_id,
+    }
+
+
+def _allocations(posting: Posting) -> list[dict[str, Any]]:
+    return [
+        {"transaction_id": posting.id, "member_id": member_id, **shift._asdict()}
+        for member_id, shifts in posting.shifts.items()
+        for shift in purses.net(shifts)
+    ]

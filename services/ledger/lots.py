@@ -1,72 +1,137 @@
-"""Which of a member's points are still unspent, and how old they are. Pure arithmetic."""
+"""Reading members' lots into purses: as few as the work needs, however long the history."""
 
-import heapq
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import fields
+from functools import cache
+from typing import Any
 
-from models.ledger import EntryType
+from sqlalchemy import Select, bindparam, literal_column, select, text, tuple_, union_all
 
+from models.ledger import DATED_LOT, PLAIN_LOT, Allocation
+from models.ledger import Lot as StoredLot
+from services.base.database.statements import Row, Statement, among
+from services.ledger.accounts import Account
+from services.ledger.lifetimes import Lifetime
+from services.ledger.purses import Lot, Purse, Shift
+from services.program.settings import Expiry
 
-class Movement(NamedTuple):
-    id: int
-    type: str
-    points: int
-    occurred_at: int
-    voids_id: int | None
+IS_PLAIN, IS_DATED = text(PLAIN_LOT), text(DATED_LOT)
 
-
-class Lot(NamedTuple):
-    earned_at: int
-    points: int
-
-
-_Key = tuple[int, int]  # when a lot was earned, and by which entry
-
-
-class _Purse:
-    def __init__(self) -> None:
-        self.left: dict[_Key, int] = {}
-        self._oldest_first: list[_Key] = []
-        # A backdated debit can come before the points that covered it. It takes the next ones.
-        self._owed = 0
-
-    def put(self, key: _Key, points: int) -> None:
-        repaid = min(self._owed, points)
-        self._owed -= repaid
-        if points > repaid:
-            if key not in self.left:
-                heapq.heappush(self._oldest_first, key)
-            self.left[key] = self.left.get(key, 0) + points - repaid
-
-    def take(self, points: int, first: _Key | None = None) -> list[tuple[_Key, int]]:
-        taken = []
-        while points and self._oldest_first:
-            key = first if first and self.left.get(first) else self._oldest_first[0]
-            if not self.left[key]:
-                del self.left[heapq.heappop(self._oldest_first)]
-                continue
-            part = min(points, self.left[key])
-            self.left[key] -= part
-            points -= part
-            taken.append((key, part))
-        self._owed += points
-        return taken
+_FIRST_PAGE, _LATER_PAGE = 8, 200
+_LOTS = select(*(getattr(StoredLot, each.name) for each in fields(Lot)))
+_AGE = (StoredLot.earned_on, StoredLot.earned_at, StoredLot.id)
+_SHIFTS = select(*(getattr(Allocation, name) for name in Shift._fields)).order_by(Allocation.id)
 
 
-def unspent(history: Iterable[Movement]) -> list[Lot]:
-    """Replay a member's entries, in the order that they occurred. The oldest lot comes first."""
-    purse = _Purse()
-    earned: dict[int, _Key] = {}
-    spent: dict[int, list[tuple[_Key, int]]] = {}
-    for entry_id, kind, points, occurred_at, voids_id in history:
-        if points < 0:
-            # Voiding a reward takes that reward's own points, as far as they are unspent.
-            own_lot = earned.get(voids_id) if kind == EntryType.VOID and voids_id else None
-            spent[entry_id] = purse.take(-points, own_lot)
-            continue
-        for key, part in spent.pop(voids_id, []) if voids_id else []:
-            purse.put(key, part)  # with their old age
-            points -= part
-        earned[entry_id] = (occurred_at, entry_id)
-        purse.put(earned[entry_id], points)
-    return [Lot(key[0], points) for key, points in sorted(purse.left.items()) if points]
+def _oldest_plain(member: str, count: int) -> Select[*tuple[Any, ...]]:
+    theirs = _LOTS.where(StoredLot.member_id == bindparam(member), IS_PLAIN)
+    return theirs.order_by(*_AGE).limit(literal_column(str(count)))
+
+
+@cache
+def _first_pages(members: int) -> Statement:
+    """Every dated lot, and the oldest plain ones, of a whole household in one round trip."""
+    parts = []
+    for name in map("member{}".format, range(members)):
+        parts.append(_LOTS.where(StoredLot.member_id == bindparam(name), IS_DATED))
+        parts.append(select(_oldest_plain(name, _FIRST_PAGE).subquery()))
+    return Statement(union_all(*parts))
+
+
+_NEXT_PAGE = Statement(
+    _oldest_plain("member", _LATER_PAGE).where(
+        tuple_(*_AGE) > tuple_(bindparam("day"), bindparam("at"), bindparam("lot"))
+    )
+)
+_ALL_UNSPENT = Statement(
+    lambda sql: union_all(
+        *(_LOTS.where(among(sql, StoredLot.member_id, "ids"), it) for it in (IS_PLAIN, IS_DATED))
+    )
+)
+_BY_ID = Statement(lambda sql: _LOTS.where(among(sql, StoredLot.id, "ids")))
+_MADE_UP = Statement(lambda sql: _SHIFTS.where(among(sql, Allocation.for_lot_id, "ids")))
+_ALLOCATED = Statement(
+    _SHIFTS.where(
+        Allocation.transaction_id == bindparam("transaction"),
+        Allocation.member_id == bindparam("member"),
+    )
+)
+
+
+class Purses:
+    """A lot that is in a purse already is not read over, as it may have unwritten changes."""
+
+    def __init__(self, expiry: Expiry) -> None:
+        self._expiry = expiry
+        self._purses: dict[int, Purse] = {}
+        # By member, the last plain lot that was read in order; None once there are no more.
+        self._read_to: dict[int, Lot | None] = {}
+
+    def of(self, account: Account) -> Purse:
+        if account.id not in self._purses:
+            self._purses[account.id] = Purse(Lifetime(self._expiry, account))
+        return self._purses[account.id]
+
+    def read_enough(self, wanted: Iterable[tuple[Account, int]]) -> None:
+        """For a debit of so many points from each. Their standing must be loaded."""
+        needs = {account.id: (self.of(account), points) for account, points in wanted}
+        if new := [member_id for member_id in needs if member_id not in self._read_to]:
+            names = {f"member{n}": member_id for n, member_id in enumerate(new)}
+            found = list(self._keep(_first_pages(len(new)).rows(**names)))
+            for member_id in new:
+                page = [lot for lot in found if lot.member_id == member_id and _is_plain(lot)]
+                self._turn_page(member_id, page, _FIRST_PAGE)
+        for member_id, (purse, points) in needs.items():
+            while (last := self._read_to[member_id]) and _free_up_to(purse, last) < points:
+                after = {"day": last.earned_on, "at": last.earned_at, "lot": last.id}
+                page = list(self._keep(_NEXT_PAGE.rows(member=member_id, **after)))
+                self._turn_page(member_id, page, _LATER_PAGE)
+
+    def read_all(self, accounts: Collection[Account]) -> None:
+        for account in accounts:
+            self.of(account)
+            self._read_to[account.id] = None
+        list(self._keep(_ALL_UNSPENT.rows(ids=[account.id for account in accounts])))
+
+    def read_lots(self, wanted: Mapping[int, Iterable[int]], accounts: Iterable[Account]) -> None:
+        """`wanted` is lots' ids by member."""
+        ids = [n for each in accounts for n in wanted[each.id] if n not in self.of(each).lots]
+        if ids:
+            list(self._keep(_BY_ID.rows(ids=ids)))
+
+    def read_for_undoing(self, account: Account, lot_ids: Collection[int]) -> Purse:
+        """These lots, and any that made up for them, however indirectly."""
+        purse = self.of(account)
+        while lot_ids:
+            self.read_lots({account.id: lot_ids}, [account])
+            new = [n for n in lot_ids if n in purse.lots and n not in purse.made_up]
+            purse.made_up |= {lot_id: Counter() for lot_id in new}
+            undone = [lot_id for lot_id in new if purse.lots[lot_id].undone]
+            shifts = [Shift(*row) for row in _MADE_UP.rows(ids=undone)] if undone else []
+            for shift in shifts:
+                purse.remember(shift)
+            lot_ids = {shift.lot_id for shift in shifts}
+        return purse
+
+    def _keep(self, rows: Iterable[Row]) -> Iterator[Lot]:
+        for lot in (Lot(*row) for row in rows):
+            if lot.member_id in self._purses:
+                yield self._purses[lot.member_id].lots.setdefault(lot.id, lot)
+
+    def _turn_page(self, member_id: int, page: list[Lot], size: int) -> None:
+        last = max(page, key=lambda lot: lot.age) if len(page) == size else None
+        self._read_to[member_id] = last
+
+
+def allocated(transaction_id: str, member_id: int) -> list[Shift]:
+    return [Shift(*row) for row in _ALLOCATED.rows(transaction=transaction_id, member=member_id)]
+
+
+def _is_plain(lot: Lot) -> bool:
+    return lot.last_day is None and lot.arrived_on is None
+
+
+def _free_up_to(purse: Purse, last: Lot) -> int:
+    in_order = (lot for lot in purse.lots.values() if _is_plain(lot) and lot.age <= last.age)
+    return sum(map(purse.free, in_order))

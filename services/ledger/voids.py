@@ -1,52 +1,54 @@
-"""Reversing a reward or a redemption, by its recorded points."""
+"""Reversing a whole transaction, by its recorded points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
 from sqlalchemy import select, update
 
 from models.base import db
-from models.ledger import Entry, EntryType, Reservation
-from services.base import clock, tokens
-from services.base.actors import Actor
+from models.ledger import Reservation, Transaction, TransactionType
+from services.base import clock
+from services.base.actors import Actor, Permission
+from services.base.database.statements import constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.ledger import accounts
+from services.ledger import accounts, history, lots, purses, write_offs
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
+from services.ledger.postings import Part
 from services.program.current import Program
 from services.program.settings import milliseconds
 
-VOIDABLE = (EntryType.REWARD, EntryType.REDEEM)
+_BY_ANYONE = (TransactionType.REWARD, TransactionType.REDEEM)
+_BY_A_MANAGER = (TransactionType.OPENING_BALANCE, TransactionType.WRITE_OFF)
 _COPIED = (
-    "business_unit",
-    "issuer_id",
-    "reward_id",
-    "reservation_id",
-    "redeemer_id",
-    "redemption_id",
-    "currency",
+    *("business_unit", "issuer_id", "reward_id", "rep"),
+    *("reservation_id", "redeemer_id", "redemption_id", "currency"),
 )
 
 
-def find(transaction_id: str, actor: Actor) -> Sequence[Entry]:
-    query = select(Entry).where(Entry.transaction_id == transaction_id).order_by(Entry.member_id)
-    entries = db.session.scalars(query).all()
-    if not entries or not actor.owns(entries[0].partner_id):
-        raise Refusal(Reason.TRANSACTION_NOT_FOUND, "There is no such transaction.")
-    return entries
+def may_void(original: Transaction, actor: Actor) -> bool:
+    """As far as its type goes."""
+    is_manager = actor.can(Permission.MANAGE)
+    return original.type in _BY_ANYONE or (is_manager and original.type in _BY_A_MANAGER)
 
 
-def owner_of(entries: Sequence[Entry]) -> int:
-    """A household's redemption belongs to the member who reserved it."""
-    if entries[0].reservation_id is None:
-        return entries[0].member_id
-    return db.session.get_one(Reservation, entries[0].reservation_id).member_id
+def void_of(original: Transaction) -> Transaction | None:
+    query = select(Transaction).filter_by(original_transaction_id=original.transaction_id)
+    return db.session.scalar(query.where(Transaction.type == constant(TransactionType.VOID)))
 
 
-def check(program: Program, entries: Sequence[Entry], actor: Actor) -> None:
-    touched = accounts.read_all([entry.member_id for entry in entries])
-    _reverse(Journal(program, actor), entries, touched, None, None)
+def members_of(original: Transaction) -> set[int]:
+    """Those whom its void needs locked."""
+    return {original.member_id, *(entry.member_id for entry in original.entries)}
+
+
+def check(program: Program, original: Transaction, actor: Actor) -> list[Part]:
+    """What a void would move now."""
+    journal, touched = Journal(program, actor), accounts.read_all(members_of(original))
+    _require_voidable(journal, original, touched[original.member_id])
+    return add(journal, original, touched)
 
 
 @transactional
@@ -59,50 +61,66 @@ def void(
     reference: str | None = None,
     channel: str | None = None,
 ) -> Receipt:
-    entries = find(transaction_id, actor)
-    if owner_of(entries) != member_id:
+    original = history.find(transaction_id, actor)
+    if original.member_id != member_id:
         why = "The transaction belongs to another member."
         raise Refusal(Reason.ANOTHER_MEMBERS_TRANSACTION, why)
-    locked = accounts.lock_all({member_id, *(entry.member_id for entry in entries)})
+    locked = accounts.lock_all(members_of(original))
     journal = Journal(program, actor)
-    void_id = _reverse(journal, entries, locked, reference, channel)
+    _require_voidable(journal, original, locked[member_id])
+    [part, *_] = add(journal, original, locked, reference=reference, channel=channel)
     journal.write()
-    if reservation_id := entries[0].reservation_id:
+    if original.reservation_id:
         db.session.execute(
-            update(Reservation).filter_by(id=reservation_id).values(voided_at=journal.now)
+            update(Reservation).filter_by(id=original.reservation_id).values(voided_at=journal.now)
         )
-    return Receipt(void_id, "Transaction voided.")
+    return Receipt(part.posting.id, "Transaction voided.")
 
 
-def _reverse(
+def add(
     journal: Journal,
-    entries: Sequence[Entry],
-    touched: dict[int, Account],
-    reference: str | None,
-    channel: str | None,
-) -> str:
-    first = entries[0]
-    if db.session.scalar(select(Entry.id).where(Entry.voids_id == first.id)):
+    original: Transaction,
+    touched: Mapping[int, Account],
+    *,
+    spent_too: bool = True,
+    **columns: Any,
+) -> list[Part]:
+    """Without `spent_too`, a credit's points that are spent or held stay where they are."""
+    owner = touched[original.member_id]
+    posting = journal.begin(
+        TransactionType.VOID,
+        owner,
+        original_transaction_id=original.transaction_id,
+        **{name: getattr(original, name) for name in _COPIED},
+        **columns,
+    )
+    parts: dict[int, Part] = {}
+    for entry in original.entries:
+        account = touched[entry.member_id]
+        if entry.lot_id:
+            part = posting.undo_credit(account, entry.lot_id, spent_too=spent_too)
+        else:
+            taken = lots.allocated(original.transaction_id, account.id)
+            value = None if entry.value_minor is None else -entry.value_minor
+            part = posting.give_back(account, taken, value, owner if account.is_closed else account)
+        parts[part.account.id] = part
+    if owner.is_closed and (returned := purses.gains(posting.shifts.get(owner.id, []))):
+        write_offs.add(journal, owner, returned, "Written off, as the account is closed")
+    return list(parts.values())
+
+
+def _require_voidable(journal: Journal, original: Transaction, owner: Account) -> None:
+    if void_of(original):
         raise Refusal(Reason.ALREADY_VOIDED, "The transaction has already been voided.")
-    if first.type not in VOIDABLE:
-        raise Refusal(Reason.NOT_VOIDABLE, "Only a reward or a redemption can be voided.")
+    if not may_void(original, journal.actor):
+        why = "Only a reward or a redemption can be voided."
+        if original.type in _BY_A_MANAGER:
+            why = "Only a manager can void an opening balance or a write-off."
+        raise Refusal(Reason.NOT_VOIDABLE, why)
+    if original.type == TransactionType.WRITE_OFF and owner.is_closed:
+        raise Refusal(Reason.NOT_VOIDABLE, "Reopen the account before voiding its write-off.")
     window = milliseconds(journal.program.settings.limits.void_within)
-    if journal.now - first.occurred_at > window:
+    if journal.now - original.recorded_at > window:
         days = f"{round(Decimal(window) / clock.DAY, 6).normalize():f}"
         why = f"A transaction can be voided for {journal.program.formats.duration(window)}."
         raise Refusal(Reason.TOO_OLD_TO_VOID, why, subject=days)
-
-    void_id = tokens.new_id()
-    for entry in entries:
-        journal.add(
-            touched[entry.member_id],
-            EntryType.VOID,
-            -entry.points,
-            void_id,
-            voids_id=entry.id,
-            reference=reference,
-            channel=channel,
-            value_minor=None if entry.value_minor is None else -entry.value_minor,
-            **{name: getattr(entry, name) for name in _COPIED},
-        )
-    return void_id

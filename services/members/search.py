@@ -22,10 +22,11 @@ from sqlalchemy import (
 )
 
 from models.base import db
-from models.ledger import Entry, Reservation
+from models.ledger import Reservation, Transaction
 from models.members import Member, SearchTerm
 from services.base import bounds
 from services.base.database.statements import Statement, insert_row
+from services.ledger import history
 
 _PLAIN_LETTERS = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "æ": "ae", "œ": "oe", "\u0131": "i"}
@@ -44,11 +45,11 @@ _CLEAR = Statement(delete(SearchTerm).where(SearchTerm.member_id == bindparam("m
 class Results:
     members: Sequence[Member]
     reservations: Sequence[Reservation]
-    entries: Sequence[Entry]
+    transactions: Sequence[Transaction]
     has_more: bool
 
     def __len__(self) -> int:
-        return len(self.members) + len(self.reservations) + len(self.entries)
+        return len(self.members) + len(self.reservations) + len(self.transactions)
 
 
 def fold(text: str) -> str:
@@ -87,19 +88,18 @@ def find(text: str, limit: int) -> Results:
         exact = Results(
             db.session.scalars(select(Member).filter_by(account_id=guid)).all(),
             db.session.scalars(select(Reservation).filter_by(token=guid)).all(),
-            db.session.scalars(select(Entry).filter_by(transaction_id=guid).limit(1)).all(),
+            db.session.scalars(select(Transaction).filter_by(transaction_id=guid)).all(),
             has_more=False,
         )
         if exact:
             return exact
     member_ids = _matching_members(text, limit + 1)
     members = db.session.scalars(select(Member).where(Member.id.in_(member_ids[:limit]))).all()
-    spellings = Entry.reference.in_({text, text.upper(), text.lower()})
-    referenced = db.session.scalars(select(Entry).where(spellings).limit(limit))
+    referenced = history.with_reference({text, text.upper(), text.lower()}, limit)
     return Results(
         sorted(members, key=lambda member: member_ids.index(member.id)),
         [],
-        list({entry.transaction_id: entry for entry in referenced}.values()),
+        referenced,
         has_more=len(member_ids) > limit,
     )
 

@@ -8,11 +8,12 @@ from sqlalchemy.orm import joinedload
 
 from models.base import db
 from models.desk import Adjustment
-from models.ledger import Entry, Hold
+from models.ledger import Entry, Hold, Transaction, TransactionType
 from models.members import Activity, ActivityKind, Member
 from services.base import clock
-from services.base.database.statements import Statement, among, total
+from services.base.database.statements import Statement, among, constant, total
 from services.events.activity import REFUSALS_KEPT_FOR
+from services.ledger import history
 
 PAGE = 15
 FILTERS = {
@@ -34,7 +35,12 @@ _LATER_POINTS = select(total(Entry.points)).where(
 _BALANCE_AFTER = Statement(
     select(Member.balance - _LATER_POINTS.scalar_subquery()).where(Member.id == bindparam("member"))
 )
-_VOIDED = Statement(lambda sql: select(Entry.voids_id).where(among(sql, Entry.voids_id, "ids")))
+_VOIDED = Statement(
+    lambda sql: select(Transaction.original_transaction_id).where(
+        among(sql, Transaction.original_transaction_id, "ids"),
+        Transaction.type == constant(TransactionType.VOID),
+    )
+)
 _NOTES = Statement(
     lambda sql: select(Adjustment.transaction_id, Adjustment.note).where(
         among(sql, Adjustment.transaction_id, "ids")
@@ -72,7 +78,7 @@ def page(member: Member, kind: str, before: Position | None) -> tuple[list[Line]
         return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
 
     if kind in ("", "entry"):
-        query = select(Entry).filter_by(member_id=member.id)
+        query = history.ENTRIES.where(Entry.member_id == member.id)
         for entry in read(query, _ENTRIES, Entry.occurred_at, Entry.id):
             lines.append(Line(Position(entry.occurred_at, _ENTRIES, entry.id), "entry", entry))
     if kind in ("", "hold"):
@@ -98,9 +104,9 @@ def _annotate(member: Member, lines: list[Line]) -> None:
         return
     newest = lines[0].position
     [balance] = _BALANCE_AFTER.one(member=member.id, at=newest.at, entry=newest.id)
-    voided = {key for [key] in _VOIDED.rows(ids=[line.record.id for line in lines])}
-    notes = _NOTES.mapping(ids=[line.record.transaction_id for line in lines])
+    ids = [line.record.transaction_id for line in lines]
+    voided, notes = {key for [key] in _VOIDED.rows(ids=ids)}, _NOTES.mapping(ids=ids)
     for line in lines:
-        line.balance, line.voided = balance, line.record.id in voided
+        line.balance, line.voided = balance, line.record.transaction_id in voided
         line.note = notes.get(line.record.transaction_id)
         balance -= line.record.points

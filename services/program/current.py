@@ -5,15 +5,17 @@ from functools import cached_property
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import selectinload
 
 from models.base import Document, db
+from models.books import ClosedMonth
 from models.events import Webhook
 from models.members import NO_TIER
 from models.program import ProgramRecord, Rule, VersionState
 from services.base import clock, tokens
 from services.base.database.statements import Statement
+from services.base.days import Day
 from services.base.formats import Formats, formats_for
 from services.base.refusals import Reason, Refusal
 from services.program.settings import Redeemer, RewardCode, Settings
@@ -36,6 +38,7 @@ class Program:
     retired: Document
     rules: RuleBook
     webhook_events: dict[int, frozenset[str]]  # the types of event that each webhook gets
+    closed_through: Day | None  # the last day of the last closed month
 
     @property
     def webhook_ids(self) -> tuple[int, ...]:
@@ -114,7 +117,7 @@ def current_program(revision: str | None = None) -> Program:
 
 
 def lock_program() -> ProgramRecord:
-    """Wait for any other change to the program, its rules or its webhooks."""
+    """Wait for any other change to the program, its rules, its webhooks or its books."""
     db.session.flush()
     return db.session.get_one(ProgramRecord, 1, with_for_update=True, populate_existing=True)
 
@@ -146,4 +149,5 @@ def _load(record: ProgramRecord) -> Program:
         record.retired,
         RuleBook(timelines),
         {key: frozenset(types) for key, types in db.session.execute(webhooks)},
+        db.session.scalar(select(func.max(ClosedMonth.last_day))),
     )

@@ -3,21 +3,23 @@
 Whoever ends one holds its reserving member's lock.
 """
 
+import json
 from dataclasses import dataclass, fields
 
-from sqlalchemy import bindparam, null, select, update
+from sqlalchemy import Text, bindparam, cast, null, select, update
 
 from models.audit import Action
 from models.base import db
-from models.ledger import EntryType, Hold, Reservation, ReservationState
+from models.ledger import Hold, Reservation, ReservationState, TransactionType
 from services.access.sessions import Session
-from services.base import audit, bounds, clock, tokens
+from services.base import audit, bounds, clock
 from services.base.actors import Actor
 from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.ledger import accounts
 from services.ledger.journal import Journal, Receipt
+from services.ledger.purses import Pieces
 from services.program.current import Program
 from services.redeeming import contributions
 
@@ -52,8 +54,8 @@ class _Held:
 _FIND = Statement(
     select(
         Hold.member_id,
-        Hold.points,
         Hold.value_minor,
+        cast(Hold.lots, Text),
         *(getattr(Reservation, each.name) for each in fields(_Held)),
     )
     .join_from(Reservation, Hold)
@@ -69,7 +71,7 @@ _RELEASE_HOLDS = Statement(
     update(Hold).where(Hold.reservation_id == bindparam("key")).values(held_until=null())
 )
 
-_Parts = dict[int, tuple[int, int]]  # points and value, by member id
+_Parts = dict[int, tuple[int, Pieces]]  # the value, and the points that are held, by member id
 
 
 @transactional
@@ -92,9 +94,20 @@ def redeem(
 
     locked = accounts.lock_all({held.member_id, *parts})
     journal = Journal(program, actor)
-    transaction_id = tokens.new_id()
+    posting = journal.begin(
+        TransactionType.REDEEM,
+        locked[held.member_id],
+        business_unit=business_unit,
+        channel=channel,
+        reference=reference,
+        reservation_id=held.id,
+        redeemer_id=held.redeemer_id,
+        redemption_id=held.redemption_id,
+        currency=held.currency,
+    )
+    reference = posting.row["reference"]
     ended = held.expires_at > journal.now and _end(
-        held.id, ReservationState.REDEEMED, journal.now, actor, None, transaction_id, reference
+        held.id, ReservationState.REDEEMED, journal.now, actor, None, posting.id, reference
     )
     if not ended:
         return _second_use(token, actor, reference)
@@ -102,23 +115,12 @@ def redeem(
     accounts.load_standing(list(locked.values()), journal.now)
     accounts.present_card(locked[held.member_id], session.card)
     contributions.require_eligible(locked[held.member_id], list(locked.values()))
-    for member_id, (points, value_minor) in sorted(parts.items()):
-        journal.add(
-            locked[member_id],
-            EntryType.REDEEM,
-            -points,
-            transaction_id,
-            business_unit=business_unit,
-            channel=channel,
-            reference=reference,
-            reservation_id=held.id,
-            redeemer_id=held.redeemer_id,
-            redemption_id=held.redemption_id,
-            value_minor=value_minor,
-            currency=held.currency,
-        )
+    covered = {member_id: dict(pieces) for member_id, (_, pieces) in parts.items()}
+    journal.purses.read_lots(covered, [locked[member_id] for member_id in parts])
+    for member_id, (value_minor, pieces) in sorted(parts.items()):
+        posting.spend(locked[member_id], pieces, value_minor)
     journal.write()
-    return Receipt(transaction_id, _REDEEMED)
+    return Receipt(posting.id, _REDEEMED)
 
 
 @transactional
@@ -166,14 +168,14 @@ def _find(token: str, actor: Actor, member_id: int | None) -> tuple[_Held | None
     held = _Held(*rows[0][3:]) if rows else None
     if held is None or not actor.owns(held.partner_id) or member_id not in (None, held.member_id):
         return None, {}
-    return held, {row[0]: (row[1], row[2]) for row in rows}
+    return held, {row[0]: (row[1], json.loads(row[2] or "[]")) for row in rows}
 
 
 def _second_use(token: str, actor: Actor, reference: str | None) -> Receipt:
     held, _ = _find(token, actor, None)  # read again, now that the lock is ours
     assert held is not None
-    if held.transaction_id and reference and held.reference == reference:
-        return Receipt(held.transaction_id, _REDEEMED)
+    if held.transaction_id and reference and bounds.as_seen(held.reference or "") == reference:
+        return Receipt(held.transaction_id, _REDEEMED, replayed=True)
     raise held.refusal_unless_open(clock.now()) or _not_found(None)
 
 

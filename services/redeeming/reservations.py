@@ -14,6 +14,7 @@ from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.ledger import accounts
 from services.ledger.accounts import Account
+from services.ledger.lots import Purses
 from services.program.current import Program
 from services.program.terms import RuleInForce, Terms
 from services.redeeming import contributions, offers
@@ -86,7 +87,7 @@ def reserve(program: Program, session: Session, order: Order, actor: Actor) -> R
         member=member,
         pool=pool,
     )
-    _hold(_store(program, reserved, order, rule, actor, now), reserved, parts, now)
+    _hold(program, _store(program, reserved, order, rule, actor, now), reserved, parts, now)
     return reserved
 
 
@@ -155,11 +156,17 @@ def _store(
 
 
 def _hold(
-    reservation_id: int, reserved: Reserved, parts: list[tuple[Account, int]], now: int
+    program: Program,
+    reservation_id: int,
+    reserved: Reserved,
+    parts: list[tuple[Account, int]],
+    now: int,
 ) -> None:
     values = contributions.split(reserved.value_minor, [points for _, points in parts])
-    holds = []
+    purses, holds = Purses(program.settings.expiry), []
+    purses.read_enough(parts)
     for (account, points), value_minor in zip(parts, values, strict=True):
+        covered = purses.of(account).choose(points)
         account.held += points
         holds.append(
             {
@@ -169,6 +176,7 @@ def _hold(
                 "value_minor": value_minor,
                 "created_at": now,
                 "held_until": reserved.expires_at,
+                "lots": json.dumps(covered),
             }
         )
     _INSERT_HOLD.run_each(holds)

@@ -1,15 +1,21 @@
 """The figures on the home page."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import date
 
-from services.base import calendar, clock
+from sqlalchemy import func, select
+
+from models.base import db
+from models.ledger import Reservation, ReservationState
+from services.base import clock, days
+from services.base.database.statements import constant, total
 from services.base.database.transactions import snapshot
 from services.base.progress import Steps
 from services.program.current import Program
-from services.reports import reports, valuation
-from services.reports.reports import Flow
+from services.reports import liability, valuation
+from services.reports.books import Books
+from services.reports.periods import Period
 
 _MONTHS = 12
 
@@ -17,13 +23,16 @@ _MONTHS = 12
 @dataclass(frozen=True)
 class Month:
     start: date
-    flow: Flow
+    issued: int
+    redeemed: int
+    expired: int  # or written off
+    voids: int
     closing: int
 
 
 @dataclass(frozen=True)
 class Summary:
-    outstanding: valuation.Outstanding
+    outstanding: valuation.Basis
     months: list[Month]
     holds: int
     held_points: int
@@ -31,17 +40,18 @@ class Summary:
 
 
 def summary(program: Program) -> Steps[Summary]:
-    zone, months = program.zone, list[Month]()
-    this_month = calendar.start_of(calendar.day_of(clock.now(), zone).replace(day=1), zone)
-    with snapshot():
-        outstanding, holds = valuation.outstanding(program), reports.open_holds()
-        closing = outstanding.points
-        for back in range(_MONTHS):
-            yield back / _MONTHS
-            start, end = (calendar.add_months(this_month, n - back, zone) for n in (0, 1))
-            flow = reports.flow(start, end)
-            months.insert(0, Month(calendar.day_of(start, zone), flow, closing))
-            closing -= flow.net
+    today = days.of(clock.now(), program.zone)
+    yield 0
+    with snapshot(replica=True):
+        books = Books(program)
+        outstanding, months = valuation.at_end_of(books, today), _months(books, today)
+        sums = (func.count(), total(Reservation.points), total(Reservation.value_minor))
+        holds = db.session.execute(
+            select(Reservation.currency, *sums)
+            .where(Reservation.state == constant(ReservationState.OPEN))
+            .where(Reservation.expires_at > clock.now())
+            .group_by(Reservation.currency)
+        ).all()
     return Summary(
         outstanding,
         months,
@@ -49,3 +59,19 @@ def summary(program: Program) -> Steps[Summary]:
         held_points=sum(row[2] for row in holds),
         held_value=Counter({row[0]: row[3] for row in holds}),
     )
+
+
+def _months(books: Books, today: days.Day) -> list[Month]:
+    this_month = days.first_of(days.month_of(today))
+    starts = [days.months_after(this_month, 1 + n - _MONTHS) for n in range(_MONTHS)]
+    moved: dict[days.Month, Counter[str]] = defaultdict(Counter)
+    for (day, kind), sums in books.sums(Period(starts[0], today), "booked_on", "type").items():
+        moved[days.month_of(day)][liability.line_of(kind)] += sums["points"]
+    closing, months = books.up_to(days.before(starts[0]))["points"], []
+    for start in starts:
+        lines = moved[days.month_of(start)]
+        closing += lines.total()
+        gone = -lines["Expired"] - lines["Written off"]
+        figures = (lines["Issued"], -lines["Redeemed"], gone, lines[liability.VOIDS], closing)
+        months.append(Month(date.fromisoformat(start), *figures))
+    return months

@@ -8,14 +8,15 @@ from typing import Any
 from sqlalchemy import ScalarSelect, SQLColumnExpression, select
 
 from models.audit import Action, AuditRow
-from models.ledger import Entry
+from models.ledger import Entry, Transaction, public_type
 from models.members import Card, Household, Member
 from services.base import audit, calendar, money
 from services.base.actors import Actor
 from services.base.audit import AuditFilter
 from services.base.database.paging import in_batches
+from services.base.database.statements import Statement, among
 from services.base.database.transactions import snapshot, transactional
-from services.imports import member_lists, reward_lists
+from services.imports import member_lists
 from services.members.contact import write_email_book
 from services.program.current import Program, current_program
 
@@ -39,7 +40,7 @@ def members() -> Rows:
         for name in headings
     ]
     yield list(headings)
-    with snapshot():
+    with snapshot(replica=True):
         for batch in in_batches(select(Member.id, *columns), Member.id):
             for row in batch:
                 cells = dict(zip(headings, row[1:], strict=True))
@@ -52,27 +53,38 @@ def members() -> Rows:
 
 def transactions() -> Rows:
     program = current_program()
-    more = ["transaction_id", "type", "redeemer_id", "redemption_id", "value", "currency"]
-    headings = [*reward_lists.COLUMNS, *more, "channel", "actor"]
-    elsewhere: dict[str, Any] = {
+    headings = [
+        *("loyalty_id", "business_unit", "issuer_id", "reward_id", "points", "reference", "date"),
+        *("transaction_id", "type", "redeemer_id", "redemption_id", "value", "currency"),
+        *("channel", "actor", "booked_on", "recorded_at", "original_transaction_id"),
+    ]
+    of_entry: dict[str, Any] = {
         "loyalty_id": _card_of(Entry.member_id),
+        "points": Entry.points,
         "date": Entry.occurred_at,
+        "transaction_id": Entry.transaction_id,
         "value": Entry.value_minor,
     }
-    columns = [
-        (elsewhere[name] if name in elsewhere else getattr(Entry, name)).label(name)
-        for name in headings
-    ]
-    date, value = headings.index("date"), headings.index("value")
+    entries = select(Entry.id, *(column.label(name) for name, column in of_entry.items()))
+    shared = [name for name in headings if name not in of_entry]
+    details = Statement(
+        lambda sql: select(
+            Transaction.transaction_id, *(getattr(Transaction, name) for name in shared)
+        ).where(among(sql, Transaction.transaction_id, "ids"))
+    )
     yield list(headings)
-    with snapshot():
-        for batch in in_batches(select(Entry.id, *columns), Entry.id):
-            for row in batch:
-                cells = list(row[1:])
-                cells[date] = _local_time(program, cells[date])
-                if cells[value] is not None:
-                    cells[value] = money.to_decimal(cells[value], row.currency)
-                yield cells
+    with snapshot(replica=True):
+        for batch in in_batches(entries, Entry.id):
+            by_id = {row[0]: row[1:] for row in details.rows(ids=[e.transaction_id for e in batch])}
+            for entry in batch:
+                cells = dict(zip(of_entry, entry[1:], strict=True))
+                cells.update(zip(shared, by_id[entry.transaction_id], strict=True))
+                cells["type"] = public_type(cells["type"])
+                cells["date"] = _local_time(program, cells["date"])
+                cells["recorded_at"] = _local_time(program, cells["recorded_at"])
+                if cells["value"] is not None:
+                    cells["value"] = money.to_decimal(cells["value"], cells["currency"])
+                yield [cells[name] for name in headings]
 
 
 def audit_log(wanted: AuditFilter) -> Rows:
@@ -81,7 +93,7 @@ def audit_log(wanted: AuditFilter) -> Rows:
     query = wanted.query().with_only_columns(
         *AuditRow.__table__.columns, _card_of(AuditRow.member_id).label("loyalty_id")
     )
-    with snapshot():
+    with snapshot(replica=True):
         for batch in in_batches(query, AuditRow.id):
             for row in batch:
                 states = (s and json.dumps(s, ensure_ascii=False) for s in (row.before, row.after))

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 from sqlalchemy import case, func, select, tuple_
 
+from models.base import db
 from models.ledger import Reservation, ReservationState
+from models.members import Member
 from services.base import calendar, clock
 from services.base.database.paging import in_batches
+from services.base.database.statements import total
 from services.base.progress import Steps
 from services.base.refusals import Refusal
 from services.program.current import Program
 from services.program.terms import RuleBook, RuleInForce, Slot, Terms
-from services.reports import valuation
 from services.reports.valuation import Money
 from services.rules import coverage
 
@@ -74,11 +76,11 @@ def assess(program: Program, rule_id: int, terms: Terms) -> Steps[Impact]:
     }
 
     impact = yield from _replay(program, after, places, affected, now)
-    place, balances = terms.slot[:2], valuation.balances_by_tier(program)
+    place, balances = terms.slot[:2], _balances_by_tier(program)
     balances = Counter({tier: n for tier, n in balances.items() if (*place, tier) in affected})
     impact.outstanding = balances.total()
-    impact.outstanding_before, _ = valuation.value_at(before, place, balances, now)
-    impact.outstanding_after, _ = valuation.value_at(after, place, balances, now)
+    impact.outstanding_before = _value_at(before, place, balances, now)
+    impact.outstanding_after = _value_at(after, place, balances, now)
     return impact
 
 
@@ -111,6 +113,23 @@ def _large_change(program: Program, rule_id: int, terms: Terms) -> str | None:
             f"{write.money(terms.value_of(sample), terms.currency)}."
         )
     return None
+
+
+def _balances_by_tier(program: Program) -> Counter[str]:
+    balances: Counter[str] = Counter()
+    sums = select(Member.tier, total(Member.balance)).group_by(Member.tier)
+    for tier, points in db.session.execute(sums):
+        balances[program.rule_tier(tier)] += points
+    return balances
+
+
+def _value_at(book: RuleBook, place: tuple[int, str], balances: Counter[str], now: int) -> Money:
+    """If every point were redeemed there."""
+    value: Money = Counter()
+    for tier, points in balances.items():
+        if rule := book.find((*place, tier), now):
+            value[rule.terms.currency] += rule.terms.value_of(points)
+    return value
 
 
 def _replay(

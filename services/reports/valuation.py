@@ -1,76 +1,150 @@
-"""What outstanding points are worth. Each currency keeps a total of its own."""
+"""What points are worth at the end of a day. Each currency keeps a total of its own."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import select
 
-from models.base import db
-from models.ledger import Entry
-from models.members import Member
-from models.program import Category
-from services.base import clock
+from models.base import Document, db
+from models.ledger import Entry, Transaction
+from models.members import NO_TIER, Member
+from models.program import Category, Rule, RuleVersion, VersionState
+from services.base import calendar
 from services.base.database.statements import total
+from services.base.days import Day
 from services.program.current import Program
-from services.program.terms import CATEGORY_NAMES, RuleBook
+from services.program.terms import CATEGORY_NAMES, RuleBook, RuleInForce, Terms
+from services.reports.books import Books, booked_after
+from services.reports.periods import Period
 
 Money = Counter[str]  # minor units by currency
 
 
-@dataclass(frozen=True)
-class Outstanding:
+class Rate(NamedTuple):
     points: int
-    value: Money
+    minor: int
+    currency: str
+
+    def value_of(self, points: int) -> int:
+        """Rounded towards zero, so that a movement and its reversal have one size."""
+        return abs(points) * self.minor // self.points * (-1 if points < 0 else 1)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Everything but the ledger that a period's reports depend on, as of its last day."""
+
+    rates: dict[str, Rate]  # by tier: only those with a rule of their own
+    points: int  # outstanding
+    value: dict[str, int]
     method: str  # how the value was reached, for the reader
+    after_months: int
+    accounts: dict[str, str]
+
+    @classmethod
+    def from_document(cls, stored: Document) -> "Basis":
+        rates = {tier: Rate(*rate) for tier, rate in stored["rates"].items()}
+        return replace(cls(**stored), rates=rates)
+
+    def as_document(self) -> Document:
+        return asdict(self)
+
+    def value_of(self, by_tier: Counter[str]) -> Money:
+        by_rule: Counter[str] = Counter()
+        for tier, points in by_tier.items():
+            by_rule[tier if tier in self.rates else NO_TIER] += points
+        value: Money = Counter()
+        for tier, rate in self.rates.items():
+            value[rate.currency] += rate.value_of(by_rule[tier])
+        return value
 
 
-def outstanding(program: Program, before: int | None = None) -> Outstanding:
-    """Now, or just before an earlier instant. Either way, by today's rules and tiers."""
-    balances, now = balances_by_tier(program, before), clock.now()
-    if (place := _reference_place(program, now)) is None:
-        return Outstanding(
-            balances.total(), Counter(), "No rule is active, so points have no value."
+def at_end_of(books: Books, day: Day) -> Basis:
+    if (closed := books.closed_month(day)) is None:
+        return for_each_day(books, Period(day, day))[day]
+    if day in closed.bases:
+        return Basis.from_document(closed.bases[day])
+    later = Basis.from_document(closed.bases[min(closed.bases)])
+    return replace(later, points=0, value=dict.fromkeys(later.value, 0))
+
+
+def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
+    """By the rules that were in force at the end of each, and the tiers that members have now."""
+    program, history, settings = books.program, _rule_history(), books.program.settings
+    found = {day: _rates(program, history, day) for day in period.each_day()}
+    tiers = {tier for rates, _ in found.values() for tier in rates} - {NO_TIER}
+    balances, later_moves = _by_tier(tiers, period.first)
+    moved, points, bases = books.sums(period, "booked_on"), books.up_to(period.first)["points"], {}
+    for day, (rates, method) in found.items():
+        if day != period.first:
+            points += moved.get((day,), Counter())["points"]
+        by_tier = Counter(balances)
+        for booked_on, tier, later in later_moves:
+            by_tier[tier] -= later if booked_on > day else 0
+        by_tier[NO_TIER] = points - by_tier.total()
+        uncovered = sum(n for tier, n in by_tier.items() if not rates.keys() & {tier, NO_TIER})
+        if rates and uncovered:
+            method += (
+                f" No rule there covers {program.formats.points(uncovered)}, so they are left out."
+            )
+        basis = Basis(
+            rates, points, {}, method, settings.expiry.after_months, dict(settings.accounts)
         )
-    value, uncovered = value_at(program.rules, place, balances, now)
-    method = (
-        f"Points are valued as if all were redeemed at {program.merchant_name(place[0])}, under "
-        f"today's {CATEGORY_NAMES[place[1]]} rule for each member's tier, with no minimum."
+        bases[day] = replace(basis, value=dict(basis.value_of(by_tier)))
+    return bases
+
+
+def _rule_history() -> RuleBook:
+    """Every accepted version, from when it came into force."""
+    timelines: dict[int, list[RuleInForce]] = {}
+    query = select(RuleVersion, Rule.created_at).join_from(RuleVersion, Rule)
+    accepted = query.where(RuleVersion.state == VersionState.ACCEPTED).order_by(RuleVersion.id)
+    for version, created_at in db.session.execute(accepted):
+        since = created_at if version.number == 1 else version.decided_at or version.created_at
+        rule = RuleInForce(
+            version.rule_id, version.id, version.scheduled_for or since, Terms.of(version)
+        )
+        timelines.setdefault(version.rule_id, []).append(rule)
+    return RuleBook(list(timelines.values()))
+
+
+def _rates(program: Program, history: RuleBook, day: Day) -> tuple[dict[str, Rate], str]:
+    """At the first business unit with a Default rule, or else with one of another category."""
+    end = calendar.end_of(date.fromisoformat(day), program.zone) - 1
+    # History that was imported from before the first rule is valued by that rule.
+    first = next((each for each in history.changes_at if history.active_at(each)), end)
+    active = history.active_at(max(end, first))
+    places = {slot[:2] for slot in active}
+    units = [*program.merchant_ids.values(), *sorted(unit for unit, _ in places)]
+    place = next(((u, kind) for kind in Category for u in units if (u, kind) in places), None)
+    if place is None:
+        return {}, "No rule is active, so points have no value."
+    terms = (rule.terms for slot, rule in active.items() if slot[:2] == place)
+    rates = {
+        t.tier: Rate(t.points, t.amount_minor, t.currency) for t in terms if t.tier in program.tiers
+    }
+    return rates, (
+        f"Points are valued as if all were redeemed at {program.merchant_name(place[0])}, with no "
+        f"minimum, under the {CATEGORY_NAMES[place[1]]} rule for each member's tier that was in "
+        "force at the end of the last day."
     )
-    if uncovered:
-        method += f" No rule there covers {program.formats.points(uncovered)}, which are left out."
-    return Outstanding(balances.total(), value, method)
 
 
-def balances_by_tier(program: Program, before: int | None = None) -> Counter[str]:
-    sums = select(Member.tier, total(Member.balance)).group_by(Member.tier)
-    since = (
-        select(Member.tier, total(-Entry.points))
-        .join_from(Entry, Member)
-        .where(Entry.occurred_at >= (before or 0))
-        .group_by(Member.tier)
+def _by_tier(tiers: set[str], day: Day) -> tuple[dict[str, int], Sequence[tuple[Day, str, int]]]:
+    """These tiers' balances now, and what each later day moved. Most programs need neither."""
+    if not tiers:
+        return {}, []
+    theirs = Member.tier.in_(tiers)
+    balances = select(Member.tier, total(Member.balance)).where(theirs).group_by(Member.tier)
+    moves = (
+        select(Transaction.booked_on, Member.tier, total(Entry.points))
+        .join_from(Transaction, Entry)
+        .join(Member, Member.id == Entry.member_id)
+        .where(theirs, booked_after(day))
+        .group_by(Transaction.booked_on, Member.tier)
     )
-    balances: Counter[str] = Counter()
-    for tier, points in db.session.execute(sums if before is None else sums.union_all(since)):
-        balances[program.rule_tier(tier)] += points
-    return balances
-
-
-def _reference_place(program: Program, instant: int) -> tuple[int, str] | None:
-    """The first business unit with an active Default rule, or else with one of another category."""
-    active = {slot[:2] for slot in program.rules.active_at(instant)}
-    places = ((unit, kind) for kind in Category for unit in program.merchant_ids.values())
-    return next((place for place in places if place in active), None)
-
-
-def value_at(
-    book: RuleBook, place: tuple[int, str], balances: Counter[str], instant: int
-) -> tuple[Money, int]:
-    """The value if every point were redeemed there, and the points that no rule there covers."""
-    value: Money = Counter()
-    uncovered = 0
-    for tier, points in balances.items():
-        if rule := book.find((*place, tier), instant):
-            value[rule.terms.currency] += rule.terms.value_of(points)
-        else:
-            uncovered += points
-    return value, uncovered
+    now = {row.tier: row[1] for row in db.session.execute(balances)}
+    return now, [(day, tier, points) for day, tier, points in db.session.execute(moves)]

@@ -16,18 +16,18 @@ def test_a_panel_is_the_same_with_or_without_its_progress(desk, path):
 
 
 def test_progress_rises_and_comes_before_the_figures(desk):
-    text = desk.console("mia").get("/dashboard/figures", headers=HTMX).response.text
+    text = desk.console("mia").get("/reports/tables", headers=HTMX).response.text
     shares = [int(each) for each in re.findall(r"<!--(\d+)%-->", text.partition("<div")[0])]
-    assert shares == [round(100 * month / 12) for month in range(12)]
+    assert shares == [round(100 * report / 6) for report in range(6)]
     assert "37,500" in text
 
 
 @pytest.mark.engine("sqlite")
 def test_a_failure_part_of_the_way_is_shown_in_the_panel(desk):
     console = desk.console("mia")
-    desk.sql("ALTER TABLE entries RENAME TO away")
+    desk.sql("ALTER TABLE day_totals RENAME TO away")
     failed = console.get("/dashboard/figures", headers=HTMX)
-    desk.sql("ALTER TABLE away RENAME TO entries")
+    desk.sql("ALTER TABLE away RENAME TO day_totals")
 
     assert failed.texts("[role=alert]") == [
         "The database is unavailable or busy. Try again in a moment."

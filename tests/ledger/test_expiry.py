@@ -16,7 +16,7 @@ def test_spent_points_never_expire_as_well(desk):
     desk.till("1004").reward(500)
     on(2031, 2, 10)
     desk.till("1004").spend(800)
-    assert "Expires next200On Mar 10, 2031" in desk.console("cy").get(desk.page_of("1004")).text
+    assert "Expires next200Use by Mar 10, 2031" in desk.console("cy").get(desk.page_of("1004")).text
 
     on(2031, 4, 1)
     desk.run("expire")
@@ -29,7 +29,7 @@ def test_spent_points_never_expire_as_well(desk):
 
 def test_an_imported_reward_is_as_old_as_its_date(desk, tmp_path):
     desk.configure(expiry={"after_months": 1})
-    on(2031, 2, 27)
+    on(2031, 2, 28)
     listed = tmp_path / "rewards.csv"
     listed.write_text(
         "loyalty_id,business_unit,issuer_id,reward_id,points,date\n"
@@ -38,7 +38,7 @@ def test_an_imported_reward_is_as_old_as_its_date(desk, tmp_path):
     desk.run("import", "rewards", listed)
     desk.run("expire")
     assert desk.balances("1004") == [47]
-    on(2031, 2, 28)
+    on(2031, 3, 1)
     desk.run("expire")
     assert desk.balances("1004") == [40]
 

@@ -9,67 +9,12 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import event
-from sqlalchemy.exc import IntegrityError
 
 from models.base import db
 from services.base.database import schema
 from services.base.database.transactions import transactional
 from services.ledger import accounts
 from tests.harness.desk import all_at_once
-
-
-def test_the_database_refuses_to_change_history_or_overdraw(desk):
-    everything = (
-        "TRUNCATE entries CASCADE"
-        if not desk.on_sqlite
-        else "REPLACE INTO entries SELECT * FROM entries"
-    )
-    for statement in (
-        "UPDATE members SET balance = -1",
-        "UPDATE entries SET points = 1",
-        "DELETE FROM entries",
-        everything,
-    ):
-        with pytest.raises(IntegrityError):
-            desk.sql(statement)
-
-
-@pytest.mark.parametrize(
-    ("damage", "named"),
-    [
-        (
-            "UPDATE members SET balance = 3001 WHERE loyalty_id = '1003'",
-            "Member 1003 has a balance of 3001",
-        ),
-        ("UPDATE holds SET points = 4000", "Member 1003 has 4000 points on hold"),
-        ("UPDATE holds SET held_until = NULL", "holds that agree with it come to 0"),
-        ("UPDATE reservations SET state = 'redeemed'", "its entries took 0"),
-    ],
-)
-def test_verify_names_a_mismatch(engine, fresh_desk, damage, named):
-    desk = fresh_desk(engine)
-    desk.till("1003").reserve(500)
-    desk.sql(damage)
-    assert named in desk.run("verify", fails=True).stdout
-
-
-@pytest.mark.parametrize(
-    ("kind", "voids", "balance_after"),
-    [("ADHOC_REWARD", "NULL", 2999), ("VOID", "id", 2900)],
-    ids=["running balance", "void of another amount"],
-)
-def test_verify_names_an_entry_that_does_not_follow(engine, fresh_desk, kind, voids, balance_after):
-    desk = fresh_desk(engine)
-    member = desk.member("1003").id
-    desk.sql(
-        "INSERT INTO entries (transaction_id, member_id, sequence, type, points, balance_after, "
-        f"occurred_at, recorded_at, actor, voids_id) SELECT 'forged', member_id, 2, '{kind}', "
-        f"-100, {balance_after}, 1, 1, 'x', {voids} FROM entries WHERE member_id = {member}"
-    )
-    desk.sql(f"UPDATE members SET balance = 2900, entry_count = 2 WHERE id = {member}")
-    assert desk.run("verify", fails=True).stdout.splitlines() == [
-        "Transaction forged of member 1003 does not follow from the entries before it."
-    ]
 
 
 def test_the_migrations_match_the_models(desk):

@@ -112,7 +112,7 @@ def test_a_reservation_keeps_the_value_that_it_was_made_with(desk):
     desk.edit_rule(1, minimumRedeemablePoints=9000, **worth("0.50"))
 
     assert till.redeem(token).status == 200
-    assert desk.sql("SELECT value_minor FROM entries WHERE type = 'ADHOC_REDEEM'") == [(500,)]
+    assert desk.sql("SELECT value_minor FROM entries WHERE points < 0") == [(500,)]
 
 
 def test_each_locale_has_its_own_words_and_numbers(desk):

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from blueprints import assets
 from blueprints.console.kit.access import is_htmx
 from models.base import Document
-from models.ledger import EntryType
+from models.ledger import TransactionType
 from services.base import bounds, clock
 from services.base.actors import Permission
 from services.base.formats import Formats, in_words
@@ -23,16 +23,17 @@ from services.program.settings import milliseconds
 from services.program.terms import CATEGORY_NAMES
 
 _ENTRY_NAMES = {
-    EntryType.REWARD: "Reward",
-    EntryType.REDEEM: "Redemption",
-    EntryType.VOID: "Void",
-    EntryType.EXPIRY: "Expiry",
-    EntryType.OPENING_BALANCE: "Opening balance",
+    TransactionType.REWARD: "Reward",
+    TransactionType.REDEEM: "Redemption",
+    TransactionType.VOID: "Void",
+    TransactionType.EXPIRY: "Expiry",
+    TransactionType.WRITE_OFF: "Write-off",
+    TransactionType.OPENING_BALANCE: "Opening balance",
 }
 
 
 def register(app: Flask) -> None:
-    formats = ("number", "signed", "points", "money", "day", "time", "moment", "duration")
+    formats = ("number", "signed", "points", "money", "day", "month", "time", "moment", "duration")
     app.jinja_env.filters |= {name: _formatter(name) for name in formats} | {
         "words": lambda name: in_words(name.replace(".", " ")).capitalize(),
         "phone": show_phone,

@@ -5,22 +5,19 @@ from typing import Any
 
 from flask import g, render_template, request, url_for
 
-from blueprints.console.kit import access, slow_work
+from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.pages import Page
 from models.members import Member
+from services.base import clock, days
 from services.base.database.transactions import snapshot
-from services.base.progress import Steps
 from services.desk import adjustments
 from services.events import activity
-from services.ledger import expiry
+from services.ledger import last_days
 from services.members import lookup, timeline
 from services.redeeming import balances, holds
 
 blueprint = access.screen("members", "/members/<account_id>")
-
-# Working out what expires reads the whole history, so a long one loads by itself.
-_LONG_HISTORY = 2000
 
 
 def page_of(member: Member) -> str:
@@ -33,7 +30,6 @@ def show(account_id: str) -> Page:
     activity.record_view(member_id := lookup.get(account_id).id, actor())
     with snapshot():
         member, standing = lookup.by_id(member_id), balances.standing_of(member_id)
-        is_long = member.entry_count > _LONG_HISTORY
         return render_template(
             "members/show.html",
             standing=standing,
@@ -41,8 +37,8 @@ def show(account_id: str) -> Page:
             options=balances.options(g.program, standing),
             reservations=holds.open_reservations(member_id),
             pending=adjustments.pending(member_id),
-            has_long_history=is_long,
-            due=None if is_long else expiry.next_due(g.program, standing.member),
+            expiring=last_days.upcoming(g.program, standing.member),
+            today=days.of(clock.now(), g.program.zone),
             **_timeline(member),
         )
 
@@ -55,20 +51,6 @@ def more_timeline(account_id: str) -> Page:
     )
     with snapshot():
         return render_template(template, **_timeline(lookup.get(account_id)))
-
-
-@blueprint.get("/expiry")
-@access.read
-def next_expiry(account_id: str) -> Page:
-    member_id = lookup.get(account_id).id
-
-    def render() -> Steps[str]:
-        yield 0
-        with snapshot():
-            due = expiry.next_due(g.program, balances.standing_of(member_id).member)
-        return render_template("members/next_expiry.html", due=due)
-
-    return slow_work.panel(render)
 
 
 def _timeline(member: Member) -> dict[str, Any]:

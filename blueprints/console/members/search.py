@@ -37,4 +37,4 @@ def _only_address(results: search.Results) -> str:
         return url_for("members.show", account_id=results.members[0].account_id)
     if results.reservations:
         return url_for("reservations.show", token=results.reservations[0].token)
-    return url_for("transactions.show", transaction_id=results.entries[0].transaction_id)
+    return url_for("transactions.show", transaction_id=results.transactions[0].transaction_id)

@@ -7,12 +7,16 @@ from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, Hidden, reason_field
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from models.desk import AdjustmentState
+from models.ledger import Transaction
 from services.base import tokens
+from services.base.refusals import Refusal
 from services.desk import adjustments, limits
 from services.ledger import history, voids
 from services.members import lookup
 
 blueprint = access.screen("transactions", "/transactions/<transaction_id>")
+
+_MOST_LOTS_SHOWN = 30
 
 
 class VoidForm(Form):
@@ -23,22 +27,25 @@ class VoidForm(Form):
 @blueprint.get("")
 @access.read
 def show(transaction_id: str) -> Page:
-    entries = voids.find(transaction_id, actor())
+    transaction = history.find(transaction_id, actor())
+    original_id = transaction.original_transaction_id
     return render_template(
         "members/transactions/show.html",
-        entries=entries,
-        owner=lookup.by_id(voids.owner_of(entries)),
-        related=history.related_to(entries[0]),
+        transaction=transaction,
+        void=voids.void_of(transaction),
+        original=original_id and history.by_id(original_id),
+        reservation=history.reservation_of(transaction),
+        moved=history.points_moved(transaction, _MOST_LOTS_SHOWN + 1),
+        most_shown=_MOST_LOTS_SHOWN,
         adjustment=adjustments.behind(transaction_id),
-        voidable=entries[0].type in voids.VOIDABLE,
+        voidable=voids.may_void(transaction, actor()),
     )
 
 
 @blueprint.route("/void", methods=GET_AND_POST)
 @access.serve_members
 def void(transaction_id: str) -> Page:
-    entries, program = voids.find(transaction_id, actor()), g.program
-    owner = lookup.by_id(voids.owner_of(entries))
+    original = history.find(transaction_id, actor())
     form = VoidForm(key=tokens.new_id() if request.method == "GET" else None)
 
     def act() -> str:
@@ -47,13 +54,28 @@ def void(transaction_id: str) -> Page:
             return "The transaction is voided."
         return "The void is sent for approval. Nothing moves until a manager approves."
 
-    points = sum(entry.points for entry in entries)
-    who = owner.label if len(entries) == 1 else "the members who contributed"
-    size = program.formats.points(abs(points))
-    intro = (
-        f"This takes {size} back from {who}." if points > 0 else f"This returns {size} to {who}."
-    )
-    if why := limits.allowance_of(program, actor()).shortfall(program, points, abs(points)):
-        intro += f" {why} It will wait for approval."
     back = url_for(".show", transaction_id=transaction_id)
+    intro = _consequence(original)
     return dialog("Void transaction", form, act, back, button="Void", intro=intro, danger=True)
+
+
+def _consequence(original: Transaction) -> str:
+    program, write = g.program, g.program.formats
+    try:
+        parts = voids.check(program, original, actor())
+    except Refusal as refusal:
+        return "" if request.method == "POST" else refusal.sentence  # the form shows its own
+    points, waived = sum(part.points for part in parts), sum(part.waived for part in parts)
+    [first, *others] = parts
+    who = "the members who contributed" if others else lookup.by_id(first.account.id).label
+    size = write.points(abs(points))
+    said = [
+        f"This returns {size} to {who}." if points > 0 else f"This takes {size} back from {who}."
+    ]
+    if waived < 0:
+        said.append(f"It does not take the {write.points(-waived)} that had expired.")
+    if any(part.points > 0 and part.account.is_closed for part in parts):
+        said.append("What goes to a closed account is written off.")
+    if why := limits.allowance_of(program, actor()).shortfall(program, points, abs(points)):
+        said.append(f"{why} It will wait for approval.")
+    return " ".join(said)

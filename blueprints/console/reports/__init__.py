@@ -1,5 +1,5 @@
 """Reports and the books."""
 
-from blueprints.console.reports import tables
+from blueprints.console.reports import closing, tables
 
-SCREENS = (tables,)
+SCREENS = (closing, tables)

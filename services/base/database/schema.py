@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import inspect, text
 
 from models.base import db
+from services.base.database import guards
 from services.base.database.statements import run_sql
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
@@ -44,6 +45,8 @@ def migrate(to: str = "head") -> None:
         run_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
     refuse_if_newer(stored_version())
     command.upgrade(_alembic_config(), to)
+    if stored_version() == known_versions()[-1]:
+        guards.install()
 
 
 def refuse_if_newer(version: str | None, what: str = "The database") -> None:

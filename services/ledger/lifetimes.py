@@ -1,0 +1,42 @@
+"""How long a member's points last. Nothing here touches the database."""
+
+from dataclasses import dataclass
+
+from services.base import days
+from services.base.days import NEVER, Day
+from services.ledger.accounts import Account
+from services.program.settings import Expiry
+
+
+@dataclass(frozen=True, slots=True)
+class Lifetime:
+    expiry: Expiry
+    account: Account
+
+    @property
+    def limit(self) -> Day:
+        """The last day of all the member's points, if they stay inactive."""
+        months, active_on = self.expiry.inactive_months, self.account.active_on
+        return days.months_after(active_on, months) if months and active_on else NEVER
+
+    def last_day(
+        self, earned_on: Day, own: Day | None = None, arrived_on: Day | None = None
+    ) -> Day:
+        months, lapsed_on = self.expiry.after_months, self.account.lapsed_on
+        day = own or (days.months_after(earned_on, months) if months else NEVER)
+        if self.expiry.inactive_months and lapsed_on and (arrived_on or earned_on) <= lapsed_on:
+            day = min(day, lapsed_on)
+        return min(day, self.limit)
+
+    def note_activity(self, day: Day, today: Day) -> None:
+        """It comes too late for points that are past their last day.
+
+        History that is being loaded is judged by its own dates, or each old row would lapse
+        before the next one was read.
+        """
+        account, limit = self.account, self.limit
+        if day <= (account.active_on or ""):
+            return
+        if limit < day or (account.active_noted_on or today) <= limit < today:
+            account.lapsed_on = limit
+        account.active_on, account.active_noted_on = day, today

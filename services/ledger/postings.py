@@ -1,0 +1,209 @@
+"""One transaction in the making: its entries, the lots that they move, and its booked day.
+
+Each method either refuses before it has changed anything, or does all of its work.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from models.ledger import TransactionType
+from services.base import days
+from services.base.days import Day
+from services.base.refusals import Reason, Refusal
+from services.ledger import accounts, purses
+from services.ledger.accounts import Account
+from services.ledger.lots import Purses
+from services.ledger.purses import Lot, Pieces, Shift, Undoing
+from services.program.current import Program
+
+_ACTIVITY = (TransactionType.REWARD, TransactionType.REDEEM)
+
+
+@dataclass(slots=True)
+class Part:
+    """What becomes one member's entry."""
+
+    posting: "Posting"
+    account: Account
+    sequence: int
+    balance_after: int
+    points: int = 0
+    waived: int = 0
+    value_minor: int | None = None
+    lot_id: int | None = None
+
+
+@dataclass(slots=True)
+class Unwritten:
+    """What the transactions of one journal share."""
+
+    program: Program
+    now: int
+    today: Day
+    purses: Purses
+    parts: list[Part] = field(default_factory=list)
+    new_lots: dict[int, Lot] = field(default_factory=dict)
+    changed_lots: dict[int, Lot] = field(default_factory=dict)
+
+
+class Posting:
+    def __init__(
+        self, unwritten: Unwritten, row: dict[str, Any], occurred_on: Day, booked_on: Day
+    ) -> None:
+        self.row = row
+        self.id: str = row["transaction_id"]
+        self.booked_on = booked_on
+        self.shifts: dict[int, list[Shift]] = {}  # by member
+        self._unwritten, self._purses = unwritten, unwritten.purses
+        self._occurred_on = occurred_on
+        self._parts: dict[int, Part] = {}
+        self._filled: list[Lot] = []
+
+    def credit(self, account: Account, points: int, last_day: Day | None = None) -> Part:
+        part = self._enter(account, points)
+        # Points that come late were not there when the account's others lapsed.
+        is_late = self._occurred_on <= (account.lapsed_on or "")
+        lot = Lot(
+            id=0,
+            member_id=account.id,
+            earned_at=self.row["occurred_at"],
+            earned_on=self._occurred_on,
+            last_day=last_day,
+            arrived_on=self._unwritten.today if is_late else None,
+            points=points,
+            remaining=points,
+            expired=0,
+            undone=0,
+            booked_on=self.booked_on,
+        )
+        part.lot_id = self._add_lot(account, lot).id
+        return part
+
+    def debit(self, account: Account, points: int, undoing: Sequence[int] = ()) -> Part:
+        """`undoing` is the lots of the credits that this undoes, whose points go first."""
+        counted = self._count_undo(account, undoing, points)
+        beyond = points - sum(each.unspent + each.expired + each.spent for each in counted)
+        return self._undo(account, counted, beyond)
+
+    def undo_credit(self, account: Account, lot_id: int, *, spent_too: bool = True) -> Part:
+        """All of it that no refund has undone."""
+        rest = self._purses.read_for_undoing(account, [lot_id]).lots[lot_id].standing
+        [counted] = self._count_undo(account, [lot_id], rest)
+        return self._undo(account, [counted if spent_too else counted._replace(spent=0)], 0)
+
+    def spend(self, account: Account, pieces: Pieces, value_minor: int) -> Part:
+        """Exactly these points, which a hold has just released. Their lots must have been read."""
+        purse = self._purses.of(account)
+        if any(purse.free(purse.lots[lot_id]) < points for lot_id, points in pieces):
+            # Only a node whose clock runs ahead could have taken them.
+            raise Refusal(Reason.RESERVATION_NOT_FOUND, "The reservation has expired.")
+        return self._enter_shifts(account, purse.take(pieces), value_minor)
+
+    def expire(self, account: Account, pieces: Pieces) -> Part:
+        return self._enter_shifts(account, self._purses.of(account).expire(pieces))
+
+    def give_back(
+        self, account: Account, taken: Sequence[Shift], value_minor: int | None, to: Account
+    ) -> Part:
+        """Reverse what a debit took from `account`. In other hands, the points keep their dates."""
+        self._load_standing(account)
+        touched = {lot_id for each in taken for lot_id in (each.lot_id, each.for_lot_id) if lot_id}
+        purse = self._purses.read_for_undoing(account, touched)
+        shifts = purse.reverse(taken)
+        if to is account:
+            return self._enter_shifts(account, shifts, value_minor)
+        pieces = purses.gains(shifts)
+        self._record(account, shifts + purse.take(pieces))
+        return self._enter_shifts(to, self._hand_over(account, pieces, to), value_minor)
+
+    def _count_undo(self, account: Account, lot_ids: Sequence[int], points: int) -> list[Undoing]:
+        self._load_standing(account)
+        return self._purses.read_for_undoing(account, lot_ids).count_undo(lot_ids, points)
+
+    def _undo(self, account: Account, counted: list[Undoing], beyond: int) -> Part:
+        from_others = beyond + sum(each.spent for each in counted)
+        self._require_funds(account, taken := from_others + sum(each.unspent for each in counted))
+        if from_others:
+            self._purses.read_enough([(account, taken)])
+        purse = self._purses.of(account)
+        shifts = purse.undo(counted)
+        if beyond:
+            shifts += purse.take(purse.choose(beyond))
+        return self._enter_shifts(account, shifts)
+
+    def _hand_over(self, giver: Account, pieces: Pieces, to: Account) -> list[Shift]:
+        purse, today, shifts = self._purses.of(giver), self._unwritten.today, []
+        for lot_id, points in pieces:
+            old = purse.lots[lot_id]
+            # Points that are overdue for the giver must not come back to life.
+            last_day = due if (due := purse.last_day(old)) < today else old.last_day
+            counts = {"points": 0, "remaining": points, "expired": 0, "undone": 0}
+            new = replace(old, member_id=to.id, last_day=last_day, arrived_on=today, **counts)  # type: ignore[arg-type]
+            shifts.append(Shift(self._add_lot(to, new).id, points))
+        if to.active_on is None:  # else inactivity would never reach them
+            self._purses.of(to).lifetime.note_activity(today, today)
+        return shifts
+
+    def _load_standing(self, account: Account) -> None:
+        if not hasattr(account, "held"):
+            accounts.load_standing([account], self._unwritten.now)
+
+    def _require_funds(self, account: Account, points: int) -> None:
+        if points > account.available:
+            write = self._unwritten.program.formats
+            available = write.number(account.available)
+            why = f"This takes {write.points(points)}, with {available} available."
+            raise Refusal(Reason.INSUFFICIENT_FUNDS, why, "points")
+
+    def _add_lot(self, account: Account, lot: Lot) -> Lot:
+        account.lot_count += 1
+        lot.id = account.id * 2**32 + account.lot_count
+        self._purses.of(account).lots[lot.id] = self._unwritten.new_lots[lot.id] = lot
+        return lot
+
+    def _record(self, account: Account, shifts: list[Shift]) -> None:
+        """A transaction is booked no earlier than any points that it touches."""
+        self.shifts.setdefault(account.id, []).extend(shifts)
+        lots = self._purses.of(account).lots
+        for shift in shifts:
+            self._unwritten.changed_lots[shift.lot_id] = lot = lots[shift.lot_id]
+            self.booked_on = max(self.booked_on, lot.booked_on)
+        self._filled += [lots[lot_id] for lot_id, _ in purses.gains(shifts)]
+        for lot in self._filled:
+            lot.booked_on = self.booked_on
+
+    def _enter_shifts(
+        self, account: Account, shifts: list[Shift], value_minor: int | None = None
+    ) -> Part:
+        self._record(account, shifts)
+        part = self._enter(account, sum(shift.points for shift in shifts))
+        part.waived += sum(shift.expired for shift in shifts if shift.undone)
+        if value_minor is not None:
+            part.value_minor = (part.value_minor or 0) + value_minor
+        return part
+
+    def _enter(self, account: Account, points: int) -> Part:
+        if account.id not in self._parts:
+            account.entry_count += 1
+            self._parts[account.id] = Part(self, account, account.entry_count, account.balance)
+            self._unwritten.parts.append(self._parts[account.id])
+        part = self._parts[account.id]
+        account.balance += points
+        part.points, part.balance_after = part.points + points, account.balance
+
+        kind, occurred_at = self.row["type"], self.row["occurred_at"]
+        if points and kind in _ACTIVITY:
+            account.last_activity_at = max(account.last_activity_at or occurred_at, occurred_at)
+        if points and (kind in _ACTIVITY or kind == TransactionType.OPENING_BALANCE):
+            self._purses.of(account).lifetime.note_activity(
+                self._occurred_on, self._unwritten.today
+            )
+        return part
+
+
+def first_open_day(occurred_on: Day, today: Day, closed_through: Day | None) -> Day:
+    """The day that it occurred, unless that month is closed."""
+    if closed_through is None or occurred_on > closed_through:
+        return occurred_on
+    return max(today, days.after(closed_through))  # a change of zone can put today back

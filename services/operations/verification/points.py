@@ -1,0 +1,169 @@
+"""Balances, entries, lots and allocations must all tell the same story."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import and_, case, func, literal_column, or_, select, union_all
+
+from models.base import WHOLE
+from models.ledger import Allocation, Entry, Lot, Transaction, TransactionType
+from models.members import Member
+from services.base.database.statements import total
+from services.operations.verification.checks import Check, card_of, is_not_day_of, utc_day
+
+_ZERO = literal_column("0", WHOLE)
+
+
+def checks() -> Iterator[Check]:
+    yield from _members()
+    yield from _entries()
+    yield from _lots()
+
+
+def _members() -> Iterator[Check]:
+    moved = Entry.points != 0
+    is_activity = moved & Transaction.type.in_([TransactionType.REWARD, TransactionType.REDEEM])
+    keeps_alive = or_(is_activity, Transaction.type == TransactionType.OPENING_BALANCE)
+    sums = (
+        select(
+            Entry.member_id,
+            total(Entry.points).label("points"),
+            func.count().label("entries"),
+            func.max(case((is_activity, Entry.occurred_at))).label("active_at"),
+            func.max(case((keeps_alive, Entry.occurred_at))).label("alive_at"),
+            func.max(Entry.occurred_at).label("last_at"),
+        )
+        .outerjoin_from(Entry, Transaction)
+        .group_by(Entry.member_id)
+        .subquery()
+    )
+    points, entries = func.coalesce(sums.c.points, 0), func.coalesce(sums.c.entries, 0)
+    # Points from another member start the inactivity clock of an account that had none.
+    earliest = func.coalesce(utc_day(sums.c.alive_at, -1), "")
+    latest = func.coalesce(utc_day(sums.c.last_at, 1), "")
+    fault = case(
+        (or_(Member.balance != points, Member.entry_count != entries), "the ledger's entries"),
+        (Member.last_activity_at.is_distinct_from(sums.c.active_at), "their Last Activity Date"),
+        (~func.coalesce(Member.active_on, "").between(earliest, latest), "their last active day"),
+        (Member.lapsed_on >= Member.active_on, "the day that their points lapsed"),
+    )
+    yield (
+        "Member {0} has a balance of {1} from {2} entries, and the ledger has {3} from {4}. "
+        "The account disagrees with the ledger about {5}.",
+        select(Member.loyalty_id, Member.balance, Member.entry_count, points, entries, fault)
+        .outerjoin(sums, sums.c.member_id == Member.id)
+        .where(fault.is_not(None)),
+    )
+
+    lots = (
+        select(Lot.member_id, total(Lot.remaining).label("left"), func.count().label("made"))
+        .group_by(Lot.member_id)
+        .subquery()
+    )
+    left, made = func.coalesce(lots.c.left, 0), func.coalesce(lots.c.made, 0)
+    yield (
+        "Member {0} has a balance of {1} in {2} lots, but the lots come to {3} in {4}.",
+        select(Member.loyalty_id, Member.balance, Member.lot_count, left, made)
+        .outerjoin(lots, lots.c.member_id == Member.id)
+        .where(or_(Member.balance != left, Member.lot_count != made)),
+    )
+
+
+def _entries() -> Iterator[Check]:
+    # One sort key, because PostgreSQL would otherwise walk the index, and so jump about the table.
+    place = Entry.member_id * 2**32 + Entry.sequence
+    previous = func.lag(Entry.balance_after).over(order_by=place)
+    before = case((Entry.sequence == 1, 0), else_=func.coalesce(previous, 0))
+    step = place - func.coalesce(func.lag(place).over(order_by=place), 0)
+    fault = case(
+        (and_(step != 1, or_(Entry.sequence != 1, step == 0)), "is out of sequence"),
+        (
+            Entry.balance_after != before + Entry.points,
+            "does not follow from the entries before it",
+        ),
+    )
+    chain = select(Entry.member_id, Entry.transaction_id, fault.label("fault")).subquery()
+    yield (
+        "Transaction {1} of member {0} {2}.",
+        select(card_of(chain.c.member_id), chain.c.transaction_id, chain.c.fault).where(
+            chain.c.fault.is_not(None)
+        ),
+    )
+
+    waived = case((Allocation.undone != 0, Allocation.expired), else_=0)
+    moves = union_all(
+        select(Entry.transaction_id, Entry.member_id, Entry.points, Entry.waived).where(
+            Entry.lot_id.is_(None)
+        ),
+        select(Allocation.transaction_id, Allocation.member_id, -Allocation.points, -waived),
+    ).subquery()
+    yield (
+        "Transaction {1} of member {0} differs from its allocations, by {2} points.",
+        select(card_of(moves.c.member_id), moves.c.transaction_id, total(moves.c.points))
+        .group_by(moves.c.transaction_id, moves.c.member_id)
+        .having(or_(total(moves.c.points) != 0, total(moves.c.waived) != 0)),
+    )
+
+
+def _lots() -> Iterator[Check]:
+    yield (
+        "Transaction {1} of member {0} differs from the lot that it made.",
+        select(card_of(Entry.member_id), Entry.transaction_id)
+        .join_from(Entry, Transaction)
+        .outerjoin(Lot, Lot.id == Entry.lot_id)
+        .where(Entry.lot_id.is_not(None))
+        .where(
+            or_(
+                Lot.id.is_(None),
+                Lot.member_id != Entry.member_id,
+                Lot.points != Entry.points,
+                Lot.earned_at != Entry.occurred_at,
+                Lot.booked_on < Transaction.booked_on,
+                Entry.waived != 0,
+            )
+        ),
+    )
+
+    counts = ("points", "expired", "undone")
+    moves = union_all(
+        select(Allocation.lot_id, *(getattr(Allocation, name) for name in counts)),
+        select(Entry.lot_id, Entry.points, _ZERO, _ZERO).where(Entry.lot_id.is_not(None)),
+    ).subquery()
+    sums = (
+        select(moves.c.lot_id, *(total(moves.c[name]).label(name) for name in counts))
+        .group_by(moves.c.lot_id)
+        .subquery()
+    )
+    yield (
+        "Lot {1} of member {0}, earned on {2}, has {3} points left, {4} expired and {5} undone. "
+        "Its entry and allocations do not agree.",
+        select(
+            card_of(Lot.member_id), Lot.id, Lot.earned_on, Lot.remaining, Lot.expired, Lot.undone
+        )
+        .outerjoin(sums, sums.c.lot_id == Lot.id)
+        .where(
+            or_(
+                sums.c.points.is_distinct_from(Lot.remaining),
+                sums.c.expired != Lot.expired,
+                sums.c.undone != Lot.undone,
+                Lot.undone > Lot.points,
+                is_not_day_of(Lot.earned_on, Lot.earned_at),
+            )
+        ),
+    )
+
+    may_expire = Transaction.type.in_([TransactionType.EXPIRY, TransactionType.WRITE_OFF])
+    yield (
+        "Transaction {1} of member {0} has an allocation that it could not have made.",
+        select(card_of(Allocation.member_id), Allocation.transaction_id)
+        .outerjoin_from(Allocation, Transaction)
+        .outerjoin(Lot, Lot.id == Allocation.lot_id)
+        .where(
+            or_(
+                Transaction.id.is_(None),
+                Lot.member_id.is_distinct_from(Allocation.member_id),
+                may_expire & (Allocation.expired != -Allocation.points),
+                ~may_expire & (Transaction.type != TransactionType.VOID) & (Allocation.expired > 0),
+                Transaction.booked_on < Lot.earned_on,
+            )
+        ),
+    )
