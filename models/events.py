@@ -4,6 +4,7 @@ from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from models.base import Base, Serial, partial_index
+from models.partners import OverlappingSecrets
 
 
 class EventType(StrEnum):
@@ -31,7 +32,7 @@ class DeliveryState(StrEnum):
     FAILED = "failed"
 
 
-class Webhook(Base):
+class Webhook(OverlappingSecrets, Base):
     __tablename__ = "webhooks"
 
     id: Mapped[Serial]
@@ -39,8 +40,13 @@ class Webhook(Base):
     secret: Mapped[str]  # signing needs the secret itself, so it cannot be hashed
     event_types: Mapped[list[str]]
     created_at: Mapped[int]
-    disabled_at: Mapped[int | None]  # while it is off, its events wait
     removed_at: Mapped[int | None]
+
+    disabled_at: Mapped[int | None]  # while it is off, its events wait
+    disabled_reason: Mapped[str | None]
+    paused_until: Mapped[int | None]  # the receiver asked for a rest
+    failing_since: Mapped[int | None]  # the first failure after the last success
+    last_used_at: Mapped[int | None]  # the last success
 
 
 class Delivery(Base):

@@ -3,7 +3,7 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from models.base import Base, Serial
+from models.base import Base, Document, Serial
 
 
 class IdentifierType(StrEnum):
@@ -14,7 +14,21 @@ class IdentifierType(StrEnum):
     PHONE_NUMBER = "PHONE_NUMBER"
 
 
-class Partner(Base):
+class OverlappingSecrets:
+    """A secret that was replaced goes on working for a time, so that its holder can switch over."""
+
+    old_secrets: Mapped[Document | None]  # each, as it was stored, with the time that it stops
+
+    def old_secrets_at(self, now: int) -> dict[str, int]:
+        return {old: until for old, until in (self.old_secrets or {}).items() if until > now}
+
+    def retire_secret(self, secret: str, now: int, overlap: int) -> None:
+        """Earlier ones stay too, as the one in use may be any of them. None outlasts `overlap`."""
+        ends = self.old_secrets_at(now) | {secret: now + overlap}
+        self.old_secrets = {old: min(ends[old], now + overlap) for old in ends if overlap}
+
+
+class Partner(OverlappingSecrets, Base):
     __tablename__ = "partners"
 
     id: Mapped[Serial]
@@ -26,6 +40,7 @@ class Partner(Base):
     all_history: Mapped[bool]
     created_at: Mapped[int]
     revoked_at: Mapped[int | None]
+    last_used_at: Mapped[int | None]  # when it last got a token
 
 
 class AccessToken(Base):

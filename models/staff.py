@@ -1,6 +1,6 @@
 from enum import StrEnum
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from models.base import Base, Serial
@@ -13,8 +13,13 @@ class Role(StrEnum):
     AUDITOR = "auditor"
 
 
+NO_ROLE = "none"  # someone whom the company login knows, and who may do nothing here
+NO_PASSWORD = ""
+
+
 class User(Base):
     __tablename__ = "users"
+    __table_args__ = (Index(None, "issuer", "subject", unique=True),)
 
     id: Mapped[Serial]
     username: Mapped[str]
@@ -30,6 +35,33 @@ class User(Base):
     recovery_code_hashes: Mapped[list[str]] = mapped_column(default=list)
     api_password_hash: Mapped[str | None]
 
+    password_allowed_until: Mapped[int | None]  # although the company login is required
+    invitation_hash: Mapped[str | None]
+    invitation_expires_at: Mapped[int | None]
+
+    issuer: Mapped[str | None]  # with the subject, who they are at the company login
+    subject: Mapped[str | None]
+    company_name: Mapped[str | None]  # only shown; it never finds a user
+    group_role: Mapped[str | None]  # what their groups gave when they last signed in
+    follows_groups: Mapped[bool] = mapped_column(default=False)
+
+    signed_in_at: Mapped[int | None]
+    last_seen_at: Mapped[int | None]
+    api_used_at: Mapped[int | None]
+
+    @property
+    def has_access(self) -> bool:
+        return self.disabled_at is None and self.role != NO_ROLE
+
+
+class SignInPolicy(Base):
+    """At most one row."""
+
+    __tablename__ = "sign_in_policy"
+
+    id: Mapped[Serial]
+    company_login_required: Mapped[bool]
+
 
 class Login(Base):
     """A signed-in browser. Deleting the row signs it out, on every node."""
@@ -39,5 +71,6 @@ class Login(Base):
     token_hash: Mapped[str] = mapped_column(primary_key=True)
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
     last_seen_at: Mapped[int]
+    company_signed_in_at: Mapped[int | None]  # null if a password started it
 
     user: Mapped[User] = relationship(viewonly=True)

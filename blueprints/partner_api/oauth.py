@@ -30,11 +30,8 @@ def token() -> Response:
         raise Refusal(Reason.INVALID, "Send grant_type=client_credentials, as a form.")
     if form["grant_type"] != "client_credentials":
         return _error(400, "unsupported_grant_type", "The only grant type is client_credentials.")
-    granted = {
-        "access_token": credentials.grant_token(*_client(), node.client_address()),
-        "token_type": "Bearer",
-        "expires_in": credentials.TOKEN_LIFE // clock.SECOND,
-    }
+    token, life = credentials.grant_token(*_client(), node.client_address())
+    granted = {"access_token": token, "token_type": "Bearer", "expires_in": life // clock.SECOND}
     response = json_bodies.answer(granted)
     response.headers["Pragma"] = "no-cache"
     return response

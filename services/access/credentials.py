@@ -4,7 +4,7 @@ import hmac
 import secrets
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 
 from models.audit import Action
 from models.base import Document, db
@@ -65,47 +65,70 @@ def change(partner_id: int, grants: Document, actor: Actor) -> None:
 
 
 @transactional
-def rotate_secret(partner_id: int, actor: Actor) -> str:
-    """The old secret and its tokens stop working. A revoked partner is let back in."""
-    partner, secret = _without_tokens(partner_id), tokens.new_secret()
+def rotate_secret(partner_id: int, overlap: int, actor: Actor) -> str:
+    """The old secret and its tokens work for `overlap`. A revoked partner is let back in."""
+    partner, secret, now = get(partner_id, lock=True), tokens.new_secret(), clock.now()
+    overlap = 0 if partner.revoked_at else overlap
+    _retire_secret(partner, overlap, now)
     partner.secret_hash, partner.revoked_at = tokens.digest(secret), None
-    audit.record(actor, Action.PARTNER_SECRET_ROTATED, f"Partner {partner.name}")
+    subject, after = f"Partner {partner.name}", {"overlap_hours": overlap // clock.HOUR}
+    audit.record(actor, Action.PARTNER_SECRET_ROTATED, subject, after=after)
     return secret
 
 
 @transactional
 def revoke(partner_id: int, actor: Actor) -> None:
-    partner = _without_tokens(partner_id)
+    partner = get(partner_id, lock=True)
+    _retire_secret(partner, 0, clock.now())
     if partner.revoked_at is None:
         partner.revoked_at = clock.now()
         audit.record(actor, Action.PARTNER_REVOKED, f"Partner {partner.name}")
 
 
-def grant_token(client_id: str, secret: str, address: str) -> str:
+def grant_token(client_id: str, secret: str, address: str) -> tuple[str, int]:
+    """Returns the token and how long it lasts, which is never longer than its secret does."""
     # No limit on the id alone: the secret cannot be guessed, and anyone could then stop the tills.
     with throttle.guard("partner", client_id, address, limit_name=False):
-        return _grant_token(client_id, secret)
+        token, life, last_used_at = _grant_token(client_id, secret)
+    if clock.now() - last_used_at >= clock.MINUTE:
+        _note_use(client_id)
+    return token, life
 
 
 @transactional
-def _grant_token(client_id: str, secret: str) -> str:
-    # Shared with other grants, but not with a rotation, which must see this token to delete it.
+def _grant_token(client_id: str, secret: str) -> tuple[str, int, int]:
+    # Shared with other grants, but not with a rotation, which must see this token to end it.
     query = select(Partner).filter_by(client_id=client_id).with_for_update(read=True)
     partner = db.session.scalar(query) if bounds.is_storable(client_id) else None
-    matches = hmac.compare_digest(partner.secret_hash if partner else "", tokens.digest(secret))
-    if partner is None or partner.revoked_at or not matches:
+    now = clock.now()
+    life = _token_life(partner, tokens.digest(secret), now) if partner else 0
+    if partner is None or partner.revoked_at or not life:
         raise Refusal(Reason.UNAUTHENTICATED, "The client id or secret is wrong.")
-    token, expires_at = tokens.new_secret(), clock.now() + TOKEN_LIFE
+    token = tokens.new_secret()
     db.session.add(
-        AccessToken(token_hash=tokens.digest(token), partner_id=partner.id, expires_at=expires_at)
+        AccessToken(token_hash=tokens.digest(token), partner_id=partner.id, expires_at=now + life)
     )
-    return token
+    return token, life, partner.last_used_at or 0
 
 
-def _without_tokens(partner_id: int) -> Partner:
-    partner = get(partner_id, lock=True)
-    db.session.execute(delete(AccessToken).filter_by(partner_id=partner_id))
-    return partner
+def _token_life(partner: Partner, presented: str, now: int) -> int:
+    ends = partner.old_secrets_at(now) | {partner.secret_hash: now + TOKEN_LIFE}
+    until = next((ends[each] for each in ends if hmac.compare_digest(each, presented)), now)
+    return min(until - now, TOKEN_LIFE)
+
+
+@transactional
+def _note_use(client_id: str) -> None:
+    """Apart from the grant, as two that held the shared lock would deadlock on this write."""
+    db.session.execute(
+        update(Partner).filter_by(client_id=client_id).values(last_used_at=clock.now())
+    )
+
+
+def _retire_secret(partner: Partner, overlap: int, now: int) -> None:
+    partner.retire_secret(partner.secret_hash, now, overlap)
+    if overlap < TOKEN_LIFE:  # else they run out in time by themselves
+        db.session.execute(delete(AccessToken).filter_by(partner_id=partner.id))
 
 
 def _grant(

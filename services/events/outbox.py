@@ -26,12 +26,13 @@ class Subject(Protocol):
 
 class Outbox:
     def __init__(self, program: Program, now: int) -> None:
-        self._webhook_ids = program.webhook_ids
+        self._webhook_events = program.webhook_events
         self._now = now
         self._rows: list[dict[str, Any]] = []
 
     def add(self, kind: EventType, member: Subject, /, **data: object) -> None:
-        if not self._webhook_ids:
+        webhook_ids = [each for each, types in self._webhook_events.items() if kind in types]
+        if not webhook_ids:
             return
         event = {
             "type": kind,
@@ -50,7 +51,7 @@ class Outbox:
             "last_attempt_at": None,
             "last_result": None,
         }
-        self._rows += [row | {"webhook_id": webhook_id} for webhook_id in self._webhook_ids]
+        self._rows += [row | {"webhook_id": webhook_id} for webhook_id in webhook_ids]
 
     def write(self) -> None:
         _INSERT.run_each(self._rows)

@@ -1,20 +1,17 @@
-import socket
-
 import pytest
 from standardwebhooks import Webhook
 
-from services.base import clock
-from services.base.clock import HOUR, MINUTE, SECOND
-from services.events import addresses, sender
+from models.events import EventType
+from services.base import calendar, clock
+from services.base.clock import HOUR
+from services.base.database.transactions import transactional
+from services.events import outbox
 from services.operations import housekeeping
+from services.program.current import current_program
+from tests.events.sending import send
 from tests.harness.desk import advance, all_at_once
 from tests.harness.receiver import Receiver
 from tests.harness.server import wait_until
-
-
-def send(desk, webhook_id=1, allow_private=True):
-    with desk.context():
-        return sender.send_due(webhook_id, allow_private=allow_private)
 
 
 def test_each_event_is_signed_and_has_its_published_fields(desk):
@@ -39,29 +36,6 @@ def test_each_event_is_signed_and_has_its_published_fields(desk):
     assert receiver.events("REDEMPTION_PREFERENCE") == [
         who | preference | {"eventType": kind} for kind in ("UPSERT", "DELETE")
     ]
-
-
-def test_failures_follow_the_schedule_and_redirects_are_failures(desk):
-    advance(0)
-    with Receiver(307, *[500] * 9) as receiver:
-        desk.run("webhook", "add", receiver.url)
-        desk.till("1004").reward(1)
-        assert send(desk) == 1
-        for wait in (
-            5 * SECOND,
-            5 * MINUTE,
-            30 * MINUTE,
-            *(n * HOUR for n in (2, 5, 10, 14, 20, 24)),
-        ):
-            advance(wait - 1)
-            assert send(desk) == 0
-            advance(1)
-            assert send(desk) == 1
-        advance(48 * HOUR)
-        assert send(desk) == 0
-
-    assert len({(each.path, each.headers["webhook-id"]) for each in receiver.received}) == 1
-    assert desk.sql("SELECT state FROM deliveries") == [("failed",)]
 
 
 def test_simultaneous_senders_deliver_once_and_old_deliveries_are_pruned(desk):
@@ -103,34 +77,117 @@ def test_a_removed_webhook_gets_nothing_more(desk):
     assert receiver.url not in desk.run("webhook", "list").stdout
 
 
-@pytest.mark.parametrize(
-    "address",
-    [
-        *("127.0.0.1", "10.1.2.3", "172.16.0.1", "192.168.1.1", "169.254.7.7", "100.64.0.1"),
-        *("0.0.0.0", "224.0.0.1", "::1", "::", "fe80::1", "fc00::1", "fec0::1", "::ffff:10.0.0.1"),
-        *("64:ff9b::7f00:1", "2002:7f00:1::", "::127.0.0.1"),
-    ],
-)
-def test_addresses_that_are_not_public(address):
-    assert not addresses.is_public(address)
+def raise_events(desk, kinds, **data):
+    member = desk.member("1002")
+
+    @transactional
+    def write():
+        box = outbox.Outbox(current_program(), clock.now())
+        for kind in kinds:
+            box.add(kind, member, **data)
+        box.write()
+
+    with desk.context():
+        write()
 
 
-def test_addresses_that_are_public():
-    assert addresses.is_public("93.184.216.34") and addresses.is_public("2606:2800:220:1::1")
+def test_a_webhook_gets_only_its_types(desk):
+    def queued(webhook_id):
+        query = "SELECT type FROM deliveries WHERE webhook_id = :id ORDER BY 1"
+        return [kind for [kind] in desk.sql(query, id=webhook_id)]
+
+    first = ["BALANCE_UPDATE", "REDEMPTION_PREFERENCE", "REDEMPTION_THRESHOLD_REACHED"]
+    admin = desk.console("ada")
+    with Receiver() as receiver:
+        add = ("webhook", "add", receiver.url)
+        desk.run(*add)
+        headings = desk.run("webhook", "list").stdout.splitlines()[0]
+        assert headings.split() == ["ID", "URL", "PENDING", "FAILED"]
+        desk.run(*add, "--event", "TIER_CHANGED", "--event", "MEMBER_ERASED")
+        desk.run(*add, "--all-events")
+        admin.send("/webhooks/new", url=receiver.url)
+        admin.send("/webhooks/new", url=receiver.url, event_types=["POINTS_EXPIRING"])
+        assert "NOPE is not" in desk.run(*add, "--all-events", "--event", "NOPE", fails=True).stderr
+        refused = admin.send("/webhooks/new", url="ftp://x", event_types=[])
+        assert set(refused.errors) == {"url", "event_types"}
+    raise_events(desk, EventType)
+
+    assert queued(1) == queued(4) == first
+    assert (queued(2), queued(3)) == (["MEMBER_ERASED", "TIER_CHANGED"], sorted(EventType))
+    assert (queued(5), queued(6)) == (["POINTS_EXPIRING"], [])
+
+    desk.run("webhook", "edit", 2, "--event", "VOUCHER_ISSUED")
+    admin.send("/webhooks/5/edit", event_types=["VOUCHER_ISSUED"])
+    raise_events(desk, [EventType.VOUCHER_ISSUED, EventType.POINTS_EXPIRING])
+    assert queued(2) == ["MEMBER_ERASED", "TIER_CHANGED", "VOUCHER_ISSUED"]
+    assert queued(5) == ["POINTS_EXPIRING", "VOUCHER_ISSUED"]
 
 
 @pytest.mark.engine("sqlite")
-def test_the_guard_applies_on_saving_and_on_sending_without_connecting(desk, monkeypatch):
-    with Receiver() as receiver:
-        monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("it connected"))
-        strict = desk.variant(WEBHOOK_ALLOW_PRIVATE=0)
-        for host in ("127.0.0.1", "localhost", "2130706433", "127.1"):
-            url = receiver.url.replace("127.0.0.1", host)
-            assert "not a public address" in strict.run("webhook", "add", url, fails=True).stderr
-        assert "https://" in strict.run("webhook", "add", "ftp://localhost", fails=True).stderr
-
-        desk.run("webhook", "add", receiver.url)
+def test_waiting_events_go_at_once_to_a_new_address(desk):
+    with Receiver((503, {"Retry-After": "3600"})) as old, Receiver() as new:
+        desk.run("webhook", "add", old.url)
         desk.till("1004").reward(1)
-        send(desk, allow_private=False)
+        send(desk)
+        desk.run("webhook", "edit", 1, "--url", new.url + "?token=hidden")
+        assert send(desk) == 1
+    assert new.received[0].headers["webhook-id"] == old.received[0].headers["webhook-id"]
+    assert desk.audited("webhook.changed") == ["command line"]
+    assert "hidden" not in str(desk.sql("SELECT * FROM audit_log"))
 
-    assert "not a public address" in desk.sql("SELECT last_result FROM deliveries")[0][0]
+
+def test_old_secrets_sign_until_their_overlap_ends(desk):
+    def accepted_with():
+        desk.till("1004").reward(1)
+        send(desk)
+        last = receiver.received[-1]
+        signed = (last.headers["webhook-id"], calendar.to_datetime(clock.now()), last.body.decode())
+        signatures = last.headers["webhook-signature"].split(" ")
+        return [Webhook(secret).sign(*signed) in signatures for secret in secrets]
+
+    advance(0)
+    with Receiver() as receiver:
+        secrets = [desk.run_json("webhook", "add", receiver.url)["secret"]]
+        secrets += desk.console("ada").send("/webhooks/1/rotate").texts(".secret code")
+        assert accepted_with() == [True, True]
+        for secret in secrets:
+            Webhook(secret).verify(receiver.received[0].body, receiver.received[0].headers)
+        advance(24 * HOUR - 1)
+        secrets.append(desk.run_json("webhook", "rotate", 1)["secret"])
+        assert accepted_with() == [True, True, True]
+        advance(1)
+        assert accepted_with() == [False, True, True]
+        secrets.append(desk.run_json("webhook", "rotate", 1, "--overlap", 0)["secret"])
+        assert accepted_with() == [False, False, False, True]
+    assert not any(each in str(desk.sql("SELECT * FROM audit_log")) for each in secrets)
+
+
+@pytest.mark.engine("sqlite")
+def test_a_period_is_resent(desk):
+    with Receiver() as receiver:
+        desk.run("webhook", "add", receiver.url)
+        for points in (1, 2):
+            advance(2 * clock.DAY)
+            desk.till("1004").reward(points)
+        send(desk)
+        form = desk.console("ada").get("/webhooks/1/replay")
+        assert "until" in form.submit(until="2001-01-01").errors
+        assert "queued again: 0" in form.submit().text
+        form.submit(delivered_too=True)
+        send(desk)
+    assert [each["points"] for each in receiver.events("BALANCE_UPDATE")] == [1, 2, 2]
+
+
+def test_a_forgotten_members_unsent_events_go_without_personal_fields(desk):
+    with Receiver() as receiver:
+        desk.run("webhook", "add", receiver.url)
+        raise_events(desk, [EventType.BALANCE_UPDATE], email="sent@example.com")
+        send(desk)
+        raise_events(desk, [EventType.BALANCE_UPDATE], email="unsent@example.com", points=5)
+        member = desk.member("1002")
+        with desk.context():
+            transactional(outbox.forget_member)(member.id)
+        assert "@" not in str(desk.sql("SELECT * FROM deliveries"))
+        send(desk)
+    kept = {"accountId": member.account_id, "loyaltyId": "1002", "points": 5}
+    assert receiver.events("BALANCE_UPDATE")[1:] == [kept]

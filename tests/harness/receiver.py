@@ -18,9 +18,12 @@ class Received:
 
 
 class Receiver:
-    """Answers with `statuses` in turn, then with 200. Clear `awake` to make it hang."""
+    """Answers with `statuses` in turn, then with 200. Clear `awake` to make it hang.
 
-    def __init__(self, *statuses):
+    A status may come with headers, as a pair, or be a function that writes the answer itself.
+    """
+
+    def __init__(self, *statuses, tls=None):
         self.received, self.awake = [], threading.Event()
         self.awake.set()
         receiver, remaining = self, list(statuses)
@@ -34,7 +37,15 @@ class Receiver:
                     return  # the sender was killed
                 receiver.received.append(Received(self.path, dict(self.headers), body))
                 receiver.awake.wait()
-                self.send_response(remaining.pop(0) if remaining else 200)
+                answer = remaining.pop(0) if remaining else 200
+                if callable(answer):
+                    self.close_connection = True
+                    answer(self.wfile)
+                    return
+                status, headers = answer if isinstance(answer, tuple) else (answer, {})
+                self.send_response(status)
+                for name, value in headers.items():
+                    self.send_header(name, value)
                 self.send_header("Location", "/elsewhere")
                 self.send_header("Content-Length", "0")
                 self.end_headers()
@@ -45,6 +56,9 @@ class Receiver:
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self._server.handle_error = lambda *_: None  # senders may hang up
         self.url = f"http://127.0.0.1:{self._server.server_port}/hook"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+            self.url = self.url.replace("http:", "https:")
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()

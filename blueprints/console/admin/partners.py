@@ -2,6 +2,7 @@
 
 from flask import g, render_template, url_for
 
+from blueprints.console.admin.rotation import RotationForm
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Checkboxes, EditForm, Form, Switch, Text, as_is
@@ -64,18 +65,18 @@ def edit(partner_id: int) -> Page:
 @blueprint.route("/<int:partner_id>/rotate", methods=GET_AND_POST)
 @access.administer
 def rotate(partner_id: int) -> Page:
-    partner = credentials.get(partner_id)
+    partner, form = credentials.get(partner_id), RotationForm()
+    intro = "Both secrets work for a time, so that the partner can switch with no call refused."
+    if partner.revoked_at:
+        intro = "This partner was revoked. A new secret lets it back in; the old one stays dead."
+        del form.overlap
 
     def act() -> Page:
-        return _show_secret(partner, credentials.rotate_secret(partner_id, actor()))
+        overlap = form.data.get("overlap", 0)
+        return _show_secret(partner, credentials.rotate_secret(partner_id, overlap, actor()))
 
-    intro = "The old secret and its tokens stop working at once, until the partner has the new one."
-    if partner.revoked_at:
-        intro = "This partner was revoked. A new secret lets it back in."
     title = f"New secret for {partner.name}"
-    return dialog(
-        title, Form(), act, url_for(".index"), button="Rotate", intro=intro, danger=True, once=True
-    )
+    return dialog(title, form, act, url_for(".index"), button="Rotate", intro=intro, once=True)
 
 
 @blueprint.route("/<int:partner_id>/revoke", methods=GET_AND_POST)
