@@ -1,17 +1,18 @@
-"""Who and what may reach Pointdesk: staff, partners and webhooks."""
+"""Who and what may reach Pointdesk: staff and partners."""
 
 import sys
 
 import click
 
-from commands.support import note, open_app, print_json, print_table, settings_of
-from models.events import DEFAULT_EVENT_TYPES, EventType
-from models.staff import Role
-from services.access import credentials, second_factor, users
-from services.base import bounds
+from commands.support import note, open_app, print_json, print_table, printable
+from commands.webhooks import overlap_option
+from commands.webhooks import webhook as webhook
+from models.staff import Role, User
+from services.access import credentials, invitations, policy, review, second_factor, users
+from services.base import calendar, clock
 from services.base.actors import OPERATOR
-from services.events import webhooks
 
+_ROLES = [each.value for each in Role]
 _password_option = click.option(
     "--password-stdin", is_flag=True, help="Read the password from standard input."
 )
@@ -25,6 +26,21 @@ def _read_password(from_stdin: bool) -> str:
     return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
 
 
+def _described(staff: User) -> dict[str, object]:
+    return {"id": staff.id, "username": staff.username, "role": staff.role}
+
+
+def _note_password_policy(staff: User) -> None:
+    if policy.company_login_required():
+        works = "works for one hour" if policy.allows_password(staff) else "does not sign them in"
+        note(f"The company login is required, so this password {works}.")
+
+
+def _warn_if_no_admin() -> None:
+    if not users.has_admin():
+        note("Warning: no admin can sign in now. Add or enable one.")
+
+
 @click.group()
 def user() -> None:
     """Manage staff."""
@@ -32,13 +48,53 @@ def user() -> None:
 
 @user.command("add")
 @click.argument("name")
-@click.option("--role", required=True, type=click.Choice([each.value for each in Role]))
+@click.option("--role", required=True, type=click.Choice(_ROLES))
 @_password_option
 def add_user(name: str, role: str, password_stdin: bool) -> None:
     """Add a member of staff."""
     open_app()
     added = users.add(name, role, _read_password(password_stdin), OPERATOR)
-    print_json({"id": added.id, "username": added.username, "role": added.role})
+    print_json(_described(added))
+    _note_password_policy(added)
+
+
+@user.command("invite")
+@click.argument("name")
+@click.option("--role", type=click.Choice(_ROLES), help="Adds the user, with this role.")
+@click.option("--url", default="", help="The console's address, for the link to start with.")
+def invite_user(name: str, role: str | None, url: str) -> None:
+    """Print a one-time link, by which someone chooses how they sign in."""
+    routes = open_app().url_map.bind("")
+    if role:
+        invited, token = invitations.invite(name, role, OPERATOR)
+    elif found := users.named(name):
+        invited, token = found, invitations.renew(found.id, OPERATOR)
+    else:
+        raise click.ClickException(printable(f"There is no user {name}. Give --role to add one."))
+    link = url.rstrip("/") + routes.build("invitation.accept", {"token": token})
+    expires_at = calendar.to_datetime(invited.invitation_expires_at or 0).isoformat("T", "seconds")
+    print_json(_described(invited) | {"link": link, "expires_at": expires_at})
+
+
+@user.command("role")
+@click.argument("name")
+@click.argument("role", type=click.Choice([*_ROLES, users.FROM_GROUPS]))
+def change_role(name: str, role: str) -> None:
+    """Give a user a role, or let their company groups decide it."""
+    open_app()
+    users.change(users.get(name).id, OPERATOR, role=role)
+    note(f"The role of {name} is {users.get(name).role}.")
+    _warn_if_no_admin()
+
+
+@user.command("company-login")
+@click.argument("rule", type=click.Choice(["required", "optional"]))
+def set_company_login(rule: str) -> None:
+    """Say whether staff must use the company login, or may use passwords."""
+    open_app()
+    policy.require_company_login(rule == "required", OPERATOR, is_proven=True)
+    note(f"The company login is {rule}.")
+    _warn_if_no_admin()
 
 
 @user.command("disable")
@@ -48,8 +104,7 @@ def disable_user(name: str) -> None:
     open_app()
     users.change(users.get(name).id, OPERATOR, enabled=False)
     note(f"Disabled {name}.")
-    if not any(each.role == Role.ADMIN and not each.disabled_at for each in users.all_users()):
-        note("Warning: no admin can sign in now. Add or enable one.")
+    _warn_if_no_admin()
 
 
 @user.command("enable")
@@ -73,16 +128,14 @@ def reset_user(name: str, password_stdin: bool, drop_factor: bool) -> None:
     if drop_factor:
         second_factor.remove(user_id, OPERATOR)
     note(f"Reset {name}.")
+    _note_password_policy(users.get(user_id))
 
 
 @user.command("list")
 def list_users() -> None:
     """List staff."""
     open_app()
-    rows = [
-        (each.username, each.role, "disabled" if each.disabled_at else "active")
-        for each in users.all_users()
-    ]
+    rows = [(each.username, each.role, review.status(each)) for each in users.all_users()]
     print_table(("NAME", "ROLE", "STATUS"), rows)
 
 
@@ -101,6 +154,19 @@ def add_partner(name: str, issuers: list[str], redeemers: list[str], all_history
     open_app()
     added, secret = credentials.add(name, issuers, redeemers, all_history, OPERATOR)
     print_json({"client_id": added.client_id, "client_secret": secret})
+
+
+@partner.command("rotate")
+@click.argument("name")
+@overlap_option
+def rotate_partner(name: str, overlap: int) -> None:
+    """Make a new secret, and print it, once. For a time, both work."""
+    open_app()
+    found = credentials.get(name)
+    if found.revoked_at:
+        note(f"{name} was revoked. The new secret lets it back in.")
+    secret = credentials.rotate_secret(found.id, overlap * clock.HOUR, OPERATOR)
+    print_json({"client_id": found.client_id, "client_secret": secret})
 
 
 @partner.command("revoke")
@@ -126,41 +192,3 @@ def list_partners() -> None:
         for each in credentials.all_partners()
     ]
     print_table(("NAME", "CLIENT ID", "ISSUERS", "REDEEMERS", "HISTORY", "STATUS"), rows)
-
-
-@click.group()
-def webhook() -> None:
-    """Manage webhooks."""
-
-
-@webhook.command("add")
-@click.argument("url")
-@click.option("--event", "events", multiple=True, metavar="TYPE", help="Send this type of event.")
-@click.option("--all-events", is_flag=True, help="Send every type that there is today.")
-def add_webhook(url: str, events: list[str], all_events: bool) -> None:
-    """Send events to URL, and print the secret that signs them."""
-    allow_private = settings_of(open_app()).allow_private_webhooks
-    event_types = [*events, *(EventType if all_events else ())] or DEFAULT_EVENT_TYPES
-    added = webhooks.add(url, event_types, OPERATOR, allow_private=allow_private)
-    print_json({"id": added.id, "secret": added.secret})
-
-
-@webhook.command("remove")
-@click.argument("webhook_id", metavar="ID", type=click.IntRange(0, bounds.MAX_ID))
-def remove_webhook(webhook_id: int) -> None:
-    """Stop sending to a webhook."""
-    open_app()
-    webhooks.remove(webhook_id, OPERATOR)
-    note(f"Removed webhook {webhook_id}.")
-
-
-@webhook.command("list")
-def list_webhooks() -> None:
-    """List webhooks, with their undelivered events."""
-    open_app()
-    backlog = webhooks.backlog()
-    rows = [
-        (each.id, each.url, backlog[each.id]["pending"], backlog[each.id]["failed"])
-        for each in webhooks.all_webhooks()
-    ]
-    print_table(("ID", "URL", "PENDING", "FAILED"), rows)

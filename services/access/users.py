@@ -7,13 +7,15 @@ from sqlalchemy import delete, select
 
 from models.audit import Action
 from models.base import Document, db
-from models.staff import Login, Role, User
-from services.access import passwords
+from models.staff import NO_PASSWORD, NO_ROLE, Login, Role, User
+from services.access import passwords, policy
 from services.base import audit, bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import Problems, Reason, Refusal, invalid
 from services.program.current import lock_program
+
+FROM_GROUPS = "groups"
 
 
 def all_users() -> Sequence[User]:
@@ -41,7 +43,8 @@ def lock(user_id: int) -> User:
     )
 
 
-def add(username: str, role: str, password: str, actor: Actor) -> User:
+def add(username: str, role: str, password: str | None, actor: Actor) -> User:
+    """With no password, they need an invitation."""
     problems = Problems()
     with problems.caught():
         username = bounds.required_text(username, "username")
@@ -50,8 +53,8 @@ def add(username: str, role: str, password: str, actor: Actor) -> User:
             raise invalid("username", "A username has no spaces or colons.")
     with problems.caught():
         _require_role(role)
-    with problems.caught():
-        password_hash = passwords.to_hash(password)  # slow, so before the transaction
+    with problems.caught():  # slow, so before the transaction
+        password_hash = NO_PASSWORD if password is None else passwords.to_hash(password)
     problems.refuse_if_any()
     return _store(username, role, password_hash, actor)
 
@@ -67,6 +70,7 @@ def _store(username: str, role: str, password_hash: str, actor: Actor) -> User:
         password_hash=password_hash,
         created_at=clock.now(),
     )
+    policy.note_new_password(user, actor)
     db.session.add(user)
     db.session.flush()
     audit.record(actor, Action.USER_ADDED, f"User {username}", after={"role": role})
@@ -81,34 +85,61 @@ def change(
     role: str | None = None,
     enabled: bool | None = None,
     totp_required: bool | None = None,
+    connected: bool | None = None,
 ) -> None:
+    """`role` may be FROM_GROUPS. `connected` can only take their company login away."""
     lock_program()  # so that two admins cannot each remove the other
-    user = lock(user_id)
+    had_admin, user = has_admin(), lock(user_id)
     before = _audited(user)
-    if role is not None:
-        user.role = _require_role(role)
+    if role == FROM_GROUPS:
+        if not user.subject:
+            raise invalid("role", f"{user.username} has no company login, and so no groups.")
+        user.role, user.follows_groups = user.group_role or NO_ROLE, True
+    elif role is not None:
+        user.role, user.follows_groups = _require_role(role), False
+    if connected is False:
+        _disconnect(user)
     if enabled is not None:
         user.disabled_at = None if enabled else user.disabled_at or clock.now()
     if totp_required is not None:
         user.totp_required = totp_required
     if (after := _audited(user)) == before:
         return
-    admins = select(User.id).filter_by(role=Role.ADMIN, disabled_at=None)
-    if actor.user_id is not None and db.session.scalar(admins) is None:
+    if actor.user_id is not None and had_admin and not has_admin():
         raise Refusal(Reason.FORBIDDEN, "This is the last admin. Make another one first.")
+    if not user.has_access:
+        user.invitation_hash = user.invitation_expires_at = None
     end_logins(user_id)
     audit.record(actor, Action.USER_CHANGED, f"User {user.username}", before=before, after=after)
 
 
+def has_admin() -> bool:
+    """One who can sign in, which one who is only invited cannot."""
+    admins = db.session.scalars(select(User).filter_by(role=Role.ADMIN, disabled_at=None)).all()
+    return any(
+        each.subject or (each.password_hash and policy.allows_password(each)) for each in admins
+    )
+
+
+def _disconnect(user: User) -> None:
+    """What the company login gave goes with it."""
+    if user.subject:
+        user.role = NO_ROLE if user.follows_groups else user.role
+        user.issuer = user.subject = user.company_name = user.group_role = None
+        user.follows_groups, user.api_password_hash = False, None
+
+
 def set_password(user_id: int, password: str, actor: Actor) -> None:
-    """Also revokes the API password, which whoever knew the old password could have made."""
-    _store_password(user_id, passwords.to_hash(password), actor)
+    store_password(user_id, passwords.to_hash(password), actor)
 
 
 @transactional
-def _store_password(user_id: int, password_hash: str, actor: Actor) -> None:
+def store_password(user_id: int, password_hash: str, actor: Actor) -> None:
+    """Also revokes the API password, which whoever knew the old password could have made."""
     user = lock(user_id)
     user.password_hash, user.api_password_hash = password_hash, None
+    user.invitation_hash = user.invitation_expires_at = None
+    policy.note_new_password(user, actor)
     end_logins(user_id)
     audit.record(actor, Action.USER_PASSWORD_CHANGED, f"User {user.username}")
 
@@ -126,6 +157,8 @@ def _require_role(role: str) -> str:
 def _audited(user: User) -> Document:
     return {
         "role": user.role,
+        "role_from_groups": user.follows_groups,
+        "company_login": user.subject is not None,
         "enabled": user.disabled_at is None,
         "second_factor_required": user.totp_required,
     }

@@ -1,23 +1,26 @@
-"""One's own password, second factor and API password."""
+"""One's own password, company login, second factor and API password."""
 
 import segno
 from flask import g, render_template, session, url_for
-from flask_login import current_user
+from flask_login import current_user, login_user
 
 from blueprints import node
-from blueprints.console.account import sign_in
+from blueprints.console.account import company_login
 from blueprints.console.kit import access
-from blueprints.console.kit.access import Access, actor, go_to
+from blueprints.console.kit.access import Access, SignedIn, actor, go_to
 from blueprints.console.kit.fields import Form, Password, Text
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, show_once
-from services.access import logins, passwords, second_factor, users
+from services.access import logins, passwords, policy, second_factor, users
+from services.base import clock
 from services.base.actors import Permission
 from services.base.refusals import Reason, Refusal, invalid
 
 blueprint = access.screen("account", "/account")
 
+_RECENT_MINUTES = 10
 
-class ProofForm(Form):
+
+class CurrentPasswordForm(Form):
     """Asks for the password again, in case someone else found the screen unlocked."""
 
     current = Password(
@@ -33,7 +36,23 @@ class ProofForm(Form):
             raise
 
 
-class PasswordForm(ProofForm):
+class ProofForm(CurrentPasswordForm):
+    """Someone who came by the company login may have no password. They must have just come."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        if current_user.login.company_signed_in_at:
+            del self.current
+
+    def prove(self) -> None:
+        if (since := current_user.login.company_signed_in_at) is None:
+            super().prove()
+        elif clock.now() - since > _RECENT_MINUTES * clock.MINUTE:
+            why = f"Sign out and in again, then do this within {_RECENT_MINUTES} minutes."
+            raise Refusal(Reason.FORBIDDEN, why)
+
+
+class PasswordForm(CurrentPasswordForm):
     password = Password("New password", f"At least {passwords.SHORTEST} characters.", required=True)
     again = Password("New password again", required=True)
 
@@ -44,14 +63,34 @@ class SecondFactorForm(ProofForm):
 
 def _stay_signed_in() -> None:
     """The change ended all of the user's logins, this one included."""
-    user = users.get(actor().name)
-    sign_in.start_login(user, logins.password_stamp(user))
+    login_user(SignedIn(logins.replace(current_user.login)))
 
 
 @blueprint.get("")
 @access.read
 def show() -> Page:
-    return render_template("account/show.html", user=current_user.user)
+    return render_template(
+        "account/show.html",
+        user=current_user.user,
+        has_password=current_user.user.password_hash and policy.allows_password(current_user.user),
+        offers_company_login=node.settings().oidc is not None,
+    )
+
+
+@blueprint.route("/company-login", methods=GET_AND_POST)
+@access.read
+def connect_company_login() -> Page:
+    if current_user.user.subject:
+        return go_to(url_for(".show"))
+    form = ProofForm()
+
+    def act() -> Page:
+        form.prove()
+        return company_login.leave(url_for(".show"), connects=current_user.user.id)
+
+    intro = "Next you sign in with your company. From then on, that signs you in to this account."
+    back = url_for(".show")
+    return dialog("Connect the company login", form, act, back, button="Continue", intro=intro)
 
 
 @blueprint.route("/password", methods=GET_AND_POST)

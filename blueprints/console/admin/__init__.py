@@ -1,5 +1,5 @@
-"""Staff, partners, webhooks and the audit log."""
+"""Staff, partners, webhooks, and the auditor's pages."""
 
-from blueprints.console.admin import audit, partners, staff, webhooks
+from blueprints.console.admin import access_review, audit, partners, staff, webhooks
 
-SCREENS = (audit, partners, staff, webhooks)
+SCREENS = (access_review, audit, partners, staff, webhooks)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from flask import Blueprint, Flask, Response, abort, current_app, g, redirect, request, url_for
@@ -10,7 +10,6 @@ from flask_login import LoginManager, UserMixin, current_user
 from flask_wtf.csrf import CSRFError, CSRFProtect
 
 from blueprints import node
-from models.staff import User
 from services.access import logins
 from services.base.actors import Actor, Permission
 from services.base.refusals import Reason, Refusal
@@ -45,8 +44,8 @@ administer = Access(Permission.ADMINISTER)
 class SignedIn(UserMixin):  # type: ignore[misc]
     """The cookie holds a login's token, not a user's id, so deleting the login ends it."""
 
-    def __init__(self, token: str, user: User) -> None:
-        self.id, self.user = token, user
+    def __init__(self, login: logins.Live) -> None:
+        self.id, self.user, self.login = login.token, login.user, login
 
 
 def register(app: Flask) -> None:
@@ -82,6 +81,12 @@ def go_to(url: str) -> Response:
     return current_app.make_response(redirect(url, 303))
 
 
+def absolute_url(endpoint: str, **values: Any) -> str:
+    """For an address that leaves the console, such as a link that someone is sent."""
+    scheme = "https" if node.settings().behind_tls else request.scheme
+    return url_for(endpoint, **values, _external=True, _scheme=scheme)
+
+
 def _declared() -> Access | None:
     return getattr(current_app.view_functions[request.endpoint or ""], "access", None)
 
@@ -89,8 +94,8 @@ def _declared() -> Access | None:
 def _resume(token: str) -> SignedIn | None:
     access = _declared()
     is_activity = not (access and access.polled)
-    user = logins.resume(token, node.settings().idle_timeout, is_activity=is_activity)
-    return SignedIn(token, user) if user else None
+    login = logins.resume(token, node.settings().idle_timeout, is_activity=is_activity)
+    return SignedIn(login) if login else None
 
 
 def _guard() -> Response | None:
@@ -117,9 +122,10 @@ def _guard() -> Response | None:
 
 def _wanted_page() -> str | None:
     if request.method == "GET" and not is_htmx():
-        return None if request.path == "/" else request.full_path.removesuffix("?")
+        page = request.script_root + request.full_path.removesuffix("?")
+        return None if request.path == "/" else page
     try:
-        page = urlsplit(request.headers.get("HX-Current-URL") or request.referrer or "")
+        behind = urlsplit(request.headers.get("HX-Current-URL") or request.referrer or "")
     except ValueError:
         return None
-    return f"{page.path}?{page.query}".removesuffix("?") or None
+    return f"{behind.path}?{behind.query}".removesuffix("?") or None
