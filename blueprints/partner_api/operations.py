@@ -68,14 +68,16 @@ class Operation:
             caller.program.require_feature(self.feature)
         member_id = caller.session.member_id if correlation_id else 0
         sent = None
+        answer: object
         try:
             sent = self._read(caller)
             work = partial(view, caller, sent, **path) if sent else partial(view, caller, **path)
             if self.accepts_key and (key := _idempotency_key()):
                 fingerprint = tokens.digest(f"{self.path} {member_id} {_canonical(sent)}")
-                answer: object = idempotency.once(
+                answer, replayed = idempotency.once(
                     caller.partner_id, key, fingerprint, lambda: json_bodies.encode(work())
                 )
+                note_replay(replayed)
             else:
                 answer = work()
         except Refusal as refusal:
@@ -83,7 +85,10 @@ class Operation:
                 asked = sent.in_words(caller.program.formats) if sent else ""
                 activity.record_refusal(member_id, caller.actor, self.refused_as, asked, refusal)
             raise
-        return Response(status=204) if answer is None else json_bodies.answer(answer)
+        response = Response(status=204) if answer is None else json_bodies.answer(answer)
+        if "replayed" in g:
+            response.headers["Idempotent-Replayed"] = "true"
+        return response
 
     def _read(self, caller: Caller) -> Shape | None:
         if self.takes is None:
@@ -98,9 +103,19 @@ class Operation:
             raise
 
 
-def _authenticate(correlation_id: str) -> Caller:
+def note_replay(replayed: bool) -> None:
+    """A view calls this when its service may have known the request by its reference."""
+    if replayed:
+        g.replayed = True
+
+
+def _bearer_token() -> str:
     scheme, _, token = request.environ.get("HTTP_AUTHORIZATION", "").partition(" ")
-    caller = sessions.identify(token.strip() if scheme.lower() == "bearer" else "", correlation_id)
+    return str(token).strip() if scheme.lower() == "bearer" else ""
+
+
+def _authenticate(correlation_id: str) -> Caller:
+    caller = sessions.identify(_bearer_token(), correlation_id)
     g.actor_name = caller.actor.name
     current_app.extensions["rate_limiter"].admit(caller.partner_id)
     if len(correlation_id) > bounds.MAX_IDENTIFIER:
@@ -109,8 +124,8 @@ def _authenticate(correlation_id: str) -> Caller:
     return caller
 
 
-def _idempotency_key() -> str | None:
-    return bounds.optional_text(request.environ.get("HTTP_IDEMPOTENCY_KEY"), "Idempotency-Key")
+def _idempotency_key() -> str:
+    return str(request.environ.get("HTTP_IDEMPOTENCY_KEY", "")).strip()
 
 
 def _canonical(sent: Shape | None) -> str:
@@ -141,7 +156,8 @@ def render_failure(failure: Failure) -> Response:
         error["detail"] = sentence
     response = json_bodies.answer(error, words.status)
     if words.status == 401:
-        response.headers["WWW-Authenticate"] = 'Bearer realm="Pointdesk"'
+        code = ', error="invalid_token"' if _bearer_token() else ""  # RFC 6750, section 3.1
+        response.headers["WWW-Authenticate"] = f'Bearer realm="Pointdesk"{code}'
     return response
 
 

@@ -173,3 +173,45 @@ def test_a_ghost_who_registers_keeps_the_points(desk):
 
     assert (enrolled["loyaltyId"], enrolled["status"]) == ("3001", "active")
     assert desk.till().serving(enrolled["accountId"], "ACCOUNT_ID").points() == (900, 900)
+
+
+@pytest.mark.engine("sqlite")
+def test_only_a_bad_token_gets_an_error_code(desk):
+    def challenge(**headers):
+        return desk.send("GET", "/client/users/s/balance", headers=headers).headers[
+            "WWW-Authenticate"
+        ]
+
+    expired = desk.till().token
+    advance(clock.HOUR)
+    for token in ("wrong", expired):
+        named = challenge(Authorization=f"bearer {token}")
+        assert named == 'Bearer realm="Pointdesk", error="invalid_token"'
+    for plain in (challenge(), challenge(Authorization="Basic YTpi")):
+        assert plain == 'Bearer realm="Pointdesk"'
+
+
+def test_an_old_secret_and_its_tokens_work_for_the_overlap(desk):
+    advance(0)
+    till = desk.till("1004")
+    new = desk.run_json("partner", "rotate", "tills")
+    assert till.reward(1).status == 200
+    assert "An old secret works until" in desk.console("ada").get("/partners").text
+
+    advance(24 * clock.HOUR - clock.MINUTE)
+    assert [ask_for_token(desk, **form)["expires_in"] for form in ({}, new)] == [60, 3600]
+    till = desk.till("1004")
+    advance(clock.MINUTE)
+    assert (till.reward(1).status, ask_for_token(desk).status) == (401, 401)
+    assert ask_for_token(desk, **new).status == 200
+
+
+@pytest.mark.engine("sqlite")
+@pytest.mark.parametrize("ending", [("rotate", "tills", "--overlap", 0), ("revoke", "tills")])
+def test_no_old_secret_survives_a_leak_or_a_revocation(desk, ending):
+    till, second = desk.till("1004"), desk.run_json("partner", "rotate", "tills")
+    desk.run("partner", *ending)
+    last = desk.run_json("partner", "rotate", "tills")
+
+    assert [ask_for_token(desk, **form).status for form in ({}, second, last)] == [401, 401, 200]
+    assert till.reward(1).status == 401
