@@ -19,7 +19,7 @@ def test_a_refund_may_reuse_its_receipt_but_another_amount_may_not(desk):
     till.void(first["transactionId"])
 
     assert till.reward(700, externalReferenceId="R-1").status == 409
-    assert till.points() == (400, 400)
+    assert till.points() == (600, 600)  # the void took only what the refund had left
 
 
 def test_an_empty_reference_is_no_reference(desk):
