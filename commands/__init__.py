@@ -13,6 +13,7 @@ from commands import (
     imports,
     program,
     serve,
+    webhooks,
 )
 from commands.support import Pointdesk
 
@@ -29,7 +30,7 @@ def cli() -> None:
 
 for command in (
     *(database.init, serve.serve, serve.worker, demo.demo, program.program),
-    *(access.user, access.partner, access.webhook, imports.import_list, exports.export),
+    *(access.user, access.partner, webhooks.webhook, imports.import_list, exports.export),
     *(books.expire, books.report, books.close, books.verify),
     *(doctor.doctor, backups.backup, backups.restore),
 ):

@@ -1,7 +1,7 @@
 """The routes that move or hold points."""
 
 from blueprints.partner_api import answers, receipts, requests, wording
-from blueprints.partner_api.operations import Operation
+from blueprints.partner_api.operations import Operation, note_replay
 from services.access.sessions import Caller
 from services.base import clock, money
 from services.earning import rewards
@@ -118,6 +118,7 @@ def void(caller: Caller, sent: requests.VoidRequest) -> answers.Receipt:
 
 
 def _receipt(receipt: Receipt) -> answers.Receipt:
+    note_replay(receipt.replayed)
     return {"transactionId": receipt.transaction_id, "message": receipt.message}
 
 
