@@ -37,7 +37,7 @@ _ANYWHERE = {404: "NOT_FOUND", 413: "PAYLOAD_TOO_LARGE", 503: "SERVICE_UNAVAILAB
 def specification() -> Response:
     if not (prefix := request.script_root):
         return json_bodies.answer(document())
-    moved = deepcopy(document()) | {"servers": [{"url": prefix}]}
+    moved: dict[str, Any] = deepcopy(document()) | {"servers": [{"url": prefix}]}
     grant = moved["components"]["securitySchemes"]["partner"]["flows"]["clientCredentials"]
     grant["tokenUrl"] = prefix + grant["tokenUrl"]
     return json_bodies.answer(moved)

@@ -18,6 +18,7 @@ from services.base.database.statements import Statement
 from services.base.days import Day
 from services.base.formats import Formats, formats_for
 from services.base.refusals import Reason, Refusal
+from services.program.earning_terms import EarningBook
 from services.program.settings import Redeemer, RewardCode, Settings
 from services.program.terms import RuleBook, RuleInForce, Terms
 
@@ -39,6 +40,7 @@ class Program:
     rules: RuleBook
     webhook_events: dict[int, frozenset[str]]  # the types of event that each webhook gets
     closed_through: Day | None  # the last day of the last closed month
+    earning: EarningBook
 
     @property
     def webhook_ids(self) -> tuple[int, ...]:
@@ -150,4 +152,5 @@ def _load(record: ProgramRecord) -> Program:
         RuleBook(timelines),
         {key: frozenset(types) for key, types in db.session.execute(webhooks)},
         db.session.scalar(select(func.max(ClosedMonth.last_day))),
+        EarningBook(),
     )

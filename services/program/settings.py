@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -11,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from models.members import NO_TIER
 from models.program import Category
-from services.base import bounds, clock
+from services.base import bounds, clock, money
 
 MOST_EXPIRY_MONTHS = 1200
 PROPORTIONAL = "PROPORTIONAL"
@@ -61,6 +62,12 @@ def _locale(name: str) -> str:
     return name
 
 
+def _currency(code: str) -> str:
+    if not re.fullmatch("[A-Z]{3}", code):  # a stored one must still load once it is withdrawn
+        raise ValueError(f"{code} is not an ISO 4217 currency. Use a code like USD.")
+    return code
+
+
 def _no_repeats(what: str, values: Iterable[object]) -> None:
     for value, count in Counter(values).items():
         if count > 1:
@@ -73,6 +80,8 @@ Duration = Annotated[str, AfterValidator(_duration)]
 Points = Annotated[int, Field(strict=True, ge=1, le=bounds.MAX_POINTS)]
 Allowance = Annotated[int, Field(strict=True, ge=0, le=bounds.MAX_POINTS)]
 Id = Annotated[int, Field(strict=True, ge=0, le=bounds.MAX_ID)]
+Amount = Annotated[Decimal, Field(gt=0, le=10**12, decimal_places=12)]
+Currency = Annotated[str, AfterValidator(_currency)]
 Months = Annotated[int, Field(strict=True, ge=0, le=MOST_EXPIRY_MONTHS)]
 Switch = Annotated[bool, Field(strict=True)]
 
@@ -135,6 +144,38 @@ class Accounts(Section):
         return self
 
 
+class Earning(Section):
+    pending_for: Duration | None = None
+    late_within: Duration = "30d"
+    shortfall: Literal["OWE", "FORGIVE"] = "OWE"
+    except_skus: list[Name] = []
+    except_categories: list[Name] = []
+
+
+class Tiering(Section):
+    basis: Literal["SPEND", "POINTS"]
+    currency: Currency | None = None
+    period: Literal["MONTH", "QUARTER", "YEAR", "EVER"]
+    thresholds: dict[Name, Amount]
+
+    @model_validator(mode="after")
+    def _thresholds_fit(self) -> Self:
+        _no_repeats("threshold", self.thresholds.values())
+        if self.basis == "SPEND" and self.currency is None:
+            raise ValueError("Tiers that go by spend need a currency.")
+        for tier, amount in self.thresholds.items():
+            if self.in_units(amount) is None:
+                unit = f"{self.currency} minor units" if self.basis == "SPEND" else "points"
+                raise ValueError(f"The threshold of {tier} is not a whole number of {unit}.")
+        return self
+
+    def in_units(self, amount: Decimal) -> int | None:
+        """Points, or minor units."""
+        if self.basis == "SPEND" and self.currency:
+            return money.to_minor(amount, self.currency)
+        return int(amount) if amount == int(amount) else None
+
+
 class Households(Section):
     logic: Name = PROPORTIONAL
     max_members: Annotated[int, Field(strict=True, ge=1, le=100)] = 5
@@ -150,6 +191,7 @@ class RewardCode(Section):
     message: Sentence = ""
     max_points: Points | None = None
     manual: Switch = False
+    qualifies: Switch = False  # counts towards tiers that go by points
     business_units: list[Name] | None = None  # None offers it everywhere
 
     def offered_in(self, business_unit: str) -> bool:
@@ -158,6 +200,7 @@ class RewardCode(Section):
 
 class Issuer(Section):
     id: Name
+    purchases: Switch = False
     rewards: list[RewardCode] = []
 
     @model_validator(mode="after")
@@ -191,6 +234,20 @@ class Redeemer(Section):
         return self
 
 
+class Voucher(Section):
+    id: Name
+    name: Name
+    redeemer_id: Name
+    business_unit: Name
+    points: Points
+    amount: Amount
+    currency: Currency
+    valid_for: Duration
+    tiers: list[Name] | None = None
+    per_day: Points | None = None
+    automatic: Switch = False
+
+
 class Settings(Section):
     program: Identity = Identity()
     features: Features = Features()
@@ -198,6 +255,8 @@ class Settings(Section):
     staff_limits: dict[Literal["admin", "manager", "csr"], StaffLimit] = {}
     approvals: Approvals = Approvals()
     expiry: Expiry = Expiry()
+    earning: Earning = Earning()
+    tiering: Tiering | None = None
     accounts: Accounts = Accounts()
     households: Households = Households()
     preference_thresholds: dict[Name, Points] = {}
@@ -205,6 +264,7 @@ class Settings(Section):
     business_units: list[BusinessUnit] = []
     issuers: list[Issuer] = []
     redeemers: list[Redeemer] = []
+    vouchers: list[Voucher] = []
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -215,6 +275,9 @@ class Settings(Section):
         _no_repeats("preference threshold", self.preference_thresholds.values())
         if self.tiers.get(NO_TIER, "None") != "None":
             raise ValueError(f'The tier {NO_TIER} always exists, with the nickname "None".')
+        for tier in self.tiering.thresholds if self.tiering else ():
+            if tier == NO_TIER or tier not in self.tiers:
+                raise ValueError(f"Tiering has a threshold for {tier}, which is not in [tiers].")
         users = [(f"Redeemer {each.id}", each.business_units) for each in self.redeemers] + [
             (f"Reward code {code.id}", code.business_units or [])
             for issuer in self.issuers
