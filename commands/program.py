@@ -1,15 +1,17 @@
 """Loading and printing the program file."""
 
+from dataclasses import replace
 from typing import IO
 
 import click
 
 from commands.support import note, open_app, printable
-from services.base import bounds
+from services.base import bounds, progress
 from services.base.actors import OPERATOR
 from services.base.refusals import Refusal
 from services.imports.tables import refuse_if_oversized
-from services.setup import changes
+from services.program.current import current_program
+from services.setup import changes, expiry_cost
 
 
 @click.group()
@@ -23,6 +25,7 @@ def program() -> None:
 def apply_program(file: IO[bytes], dry_run: bool) -> None:
     """Load a program file: all of it, or nothing."""
     open_app()
+    before = current_program()
     refuse_if_oversized(len(content := file.read(bounds.MAX_FILE_BYTES + 1)))
     document = changes.read_toml(content)
     try:
@@ -36,6 +39,10 @@ def apply_program(file: IO[bytes], dry_run: bool) -> None:
     if plan.changed_sections:
         verb = "Would change" if dry_run else "Changed"
         click.echo(f"{verb}: {', '.join(plan.changed_sections)}.")
+    if expiry_cost.is_shorter(before.settings.expiry, plan.settings.expiry):
+        after = replace(before, settings=plan.settings)
+        cost = progress.finish(expiry_cost.warning(after, plan.settings.expiry))
+        click.echo(cost, err=not dry_run)
     if plan.new_rules:
         verb = "Would create" if dry_run else "Created"
         click.echo(f"{verb} rules: {', '.join(str(rule.id) for rule, _ in plan.new_rules)}.")

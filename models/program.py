@@ -1,6 +1,7 @@
 from enum import StrEnum
+from typing import Any
 
-from sqlalchemy import ForeignKey, UniqueConstraint
+from sqlalchemy import JSON, ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from models.base import Base, Document, Serial, partial_index
@@ -37,6 +38,25 @@ class ProgramRecord(Base):
     settings: Mapped[Document]
     # The names of dropped tiers and business units, which old rules still show.
     retired: Mapped[Document]
+
+
+class ProgramProposal(Base):
+    """An edit of the program, made in the console, that needs a second manager."""
+
+    __tablename__ = "program_proposals"
+
+    id: Mapped[Serial]
+    state: Mapped[str]  # a VersionState
+    created_at: Mapped[int]
+    author_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
+    edit: Mapped[Document]
+    changes: Mapped[list[Any]] = mapped_column(JSON)  # what it would have done when it was proposed
+    decided_by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    decided_at: Mapped[int | None]
+    decision_note: Mapped[str | None]
+
+    author: Mapped[User] = relationship(foreign_keys=[author_id], viewonly=True)
+    decided_by: Mapped[User | None] = relationship(foreign_keys=[decided_by_id], viewonly=True)
 
 
 class Rule(Base):

@@ -1,10 +1,13 @@
 """Which rule applies where, and where none does."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from models.members import NO_TIER
 from models.program import Category
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, RuleInForce, Slot, Terms
+from services.rules.lookup import Difference
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,52 @@ class CoverageRow:
     category: str
     redemptions: list[str]  # what is offered there, as "redeemer redemption"
     rules: dict[str, RuleInForce | None]  # by tier
+
+
+class Offer(NamedTuple):
+    redeemer: str
+    redemption: str
+    business_unit: str
+    tier: str
+
+
+def offers(program: Program, instant: int) -> dict[Offer, RuleInForce | None]:
+    """Each redemption, in each place and for each tier, with the rule that values it."""
+    return {
+        Offer(redeemer.id, redemption.id, unit, tier): program.rules.find(
+            (program.merchant_ids[unit], redemption.category, tier), instant
+        )
+        for redeemer in program.settings.redeemers
+        for redemption in redeemer.redemptions
+        for unit in redeemer.business_units
+        for tier in program.tiers
+    }
+
+
+def offers_moved(before: Program, after: Program, instant: int) -> list[Difference]:
+    """The redemptions that other settings would put under another rule, or under none."""
+    old, new = offers(before, instant), offers(after, instant)
+
+    def terms(program: Program, found: dict[Offer, RuleInForce | None], offer: Offer) -> str:
+        if (offer := offer._replace(tier=program.rule_tier(offer.tier))) not in found:
+            return "Not offered"
+        rule = found[offer]
+        return rule.terms.in_words(program.formats) if rule else "No rule"
+
+    def move(offer: Offer) -> tuple[str, str]:
+        return terms(before, old, offer), terms(after, new, offer)
+
+    moved = []
+    for offer in old | new:
+        was, would_be = move(offer)
+        label = f"{offer.redemption} at {offer.business_unit}"
+        if offer.tier != NO_TIER:
+            if (was, would_be) == move(offer._replace(tier=NO_TIER)):
+                continue
+            label += f", tier {before.tier_name(offer.tier)}"
+        if was != would_be:
+            moved.append(Difference(label, was, would_be))
+    return moved
 
 
 def grid(program: Program, instant: int) -> list[CoverageRow]:

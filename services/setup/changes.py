@@ -143,6 +143,10 @@ def edit(change: Callable[[Document], None], actor: Actor) -> Plan:
 def export_toml() -> str:
     program, now = current_program(), clock.now()
     document = as_document(program.settings)
+    # Optional settings appear only once they are used.
+    expiry = program.settings.expiry
+    document["expiry"] = {"after_months": 0} | expiry.model_dump(exclude_defaults=True)
+    document["accounts"] = program.settings.accounts.model_dump(exclude_defaults=True)
     rules = []
     for rule in lookup.all_rules():
         version = rule.version_at(now)

@@ -1,24 +1,81 @@
-"""What a new program still needs."""
+"""What a program still needs before a partner could reward a member, and redeem their points."""
 
 from sqlalchemy import select
 
 from models.base import db
-from models.members import Member
+from models.members import AccountStatus, Member
 from models.partners import Partner
 from services.base import clock
 from services.program.current import Program
+from services.program.terms import Terms
+from services.rules import coverage
+from services.rules.coverage import Offer
+
+
+def missing(program: Program) -> dict[str, str | None]:
+    """For each step, what it still lacks, or None once it is done."""
+    features, units = program.settings.features, program.merchant_ids
+    issuers = {
+        issuer_id
+        for (issuer_id, _), code in program.reward_codes.items()
+        if any(map(code.offered_in, units))
+    }
+    offers = coverage.offers(program, clock.now())
+    usable = [offer for offer, rule in offers.items() if rule and _allows_any(program, rule.terms)]
+    return {
+        "business_units": _first(("Every reward and redemption happens at one.", units)),
+        "issuers": _first(
+            ("No reward code is offered at a business unit.", issuers),
+            ("Rewards are switched off.", features.adhoc_reward),
+        ),
+        "redeemers": _first(
+            ("No redeemer has both a business unit and a redemption.", offers),
+            ("Redemptions are switched off.", features.adhoc_redemption),
+        ),
+        "rules": _first(
+            ("No active rule covers a redemption that is on offer.", any(offers.values())),
+            ("The caps or the reservation allowance leave no amount to redeem.", usable),
+        ),
+        "partners": _partners_lack(issuers, {offer.redeemer for offer in usable}),
+        "members": _members_lack(program, usable),
+    }
 
 
 def steps(program: Program) -> dict[str, bool]:
-    """Whether each thing that a working program needs is there."""
-    has_partner, has_member = db.session.execute(
-        select(select(Partner.id).exists(), select(Member.id).exists())
-    ).one()
-    return {
-        "business_units": bool(program.merchant_ids),
-        "issuers": bool(program.reward_codes),
-        "redeemers": any(each.redemptions for each in program.settings.redeemers),
-        "rules": bool(program.rules.active_at(clock.now())),
-        "partners": has_partner,
-        "members": has_member,
-    }
+    return {step: lack is None for step, lack in missing(program).items()}
+
+
+def _first(*needs: tuple[str, object]) -> str | None:
+    return next((lack for lack, is_met in needs if not is_met), None)
+
+
+def _allows_any(program: Program, terms: Terms) -> bool:
+    allowance = program.settings.limits.reservation_allowance
+    return terms.most_redeemable(allowance or terms.smallest, 0) > 0
+
+
+def _partners_lack(issuers: set[str], redeemers: set[str]) -> str | None:
+    grants = db.session.execute(
+        select(Partner.issuers, Partner.redeemers).where(Partner.revoked_at.is_(None))
+    ).all()
+    return _first(
+        (
+            "No partner acts for an issuer that can reward.",
+            any(issuers.intersection(each.issuers) for each in grants),
+        ),
+        (
+            "No partner acts for a redeemer that a rule covers.",
+            any(redeemers.intersection(each.redeemers) for each in grants),
+        ),
+    )
+
+
+def _members_lack(program: Program, usable: list[Offer]) -> str | None:
+    active = select(Member.id).where(Member.status == AccountStatus.ACTIVE)
+    if not db.session.scalar(active.limit(1)):
+        return "There is no active member."
+    tiers = {offer.tier for offer in usable}
+    if tiers and tiers != set(program.tiers):
+        in_tier = db.session.scalar(active.where(Member.tier.in_(tiers)).limit(1))
+        return _first(("No active member is in a tier that has a rule.", in_tier))
+    return None

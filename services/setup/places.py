@@ -1,6 +1,6 @@
 """Reading and changing one part of the program's document, for the console's forms."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from models.base import Document
@@ -59,6 +59,35 @@ class Place:
         is_pairs = self.identified_by == _PAIR
         stored = {each["key"]: each["value"] for each in entries} if is_pairs else entries
         self._holder(document, owner)[self.name] = stored
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One form's change. It is plain data, so that it can wait for approval."""
+
+    place: Place
+    owner: str | None
+    key: str | None
+    values: Document | None  # None retires the entry
+
+    @classmethod
+    def read(cls, stored: Document) -> "Edit":
+        return cls(Place(**stored["place"]), stored["owner"], stored["key"], stored["values"])
+
+    def as_document(self) -> Document:
+        return asdict(self)
+
+    @property
+    def verb(self) -> str:
+        if self.values is None:
+            return "Retire"
+        return "Add" if self.place.identified_by and self.key is None else "Change"
+
+    def apply_to(self, document: Document) -> None:
+        if self.values is None:
+            self.place.remove(document, self.owner, self.key or "")
+        else:
+            self.place.write(document, self.owner, self.key, self.values)
 
 
 def _find(entries: list[Document], identity: str, key: str | None) -> Document:

@@ -1,4 +1,4 @@
-"""The queue of rewards, voids, imports and rule changes that await a second person."""
+"""The queue of staff's acts, and changes to rules and settings, that await a second person."""
 
 from flask import g, render_template, url_for
 
@@ -10,6 +10,7 @@ from services.base import clock
 from services.desk import adjustments
 from services.program.terms import Terms
 from services.rules import lookup
+from services.setup import proposals
 
 blueprint = access.screen("approvals", "/approvals")
 
@@ -28,6 +29,8 @@ def index() -> Page:
             for each in lookup.proposals()
             if each.rule_id in in_force
         ],
+        reviews=[proposals.review(program, each) for each in proposals.pending()],
+        settled=proposals.lately_decided(),
         decided=adjustments.decided(pages.before()),
     )
 

@@ -1,5 +1,5 @@
 """The program's settings."""
 
-from blueprints.console.program import settings
+from blueprints.console.program import expiry, proposals, settings
 
-SCREENS = (settings,)
+SCREENS = (expiry, proposals, settings)

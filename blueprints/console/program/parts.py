@@ -45,9 +45,32 @@ class LimitsForm(EditForm):
     void_within = Text("Voids are allowed for", required=True)
 
 
+def expiry_confirmation() -> Confirmation:
+    return Confirmation("Expire them, within an hour of this taking effect")
+
+
 class ExpiryForm(EditForm):
     after_months = Whole("Months until points expire", "0 means never.", required=True)
-    confirm = Confirmation("Expire them, starting within the hour")
+    inactive_months = Whole(
+        "Months without activity",
+        "After this long, all of a member's points expire. 0 means never.",
+        required=True,
+    )
+    remind_days = Whole(
+        "Days of notice",
+        "Raises a POINTS_EXPIRING event this long before a last day. 0 means never.",
+        required=True,
+    )
+    confirm = expiry_confirmation()
+
+
+class AccountsForm(EditForm):
+    liability = Text("Points outstanding", "It needs an account of its own.", required=True)
+    issued = Text("Points issued", required=True)
+    redeemed = Text("Points redeemed", required=True)
+    expired = Text("Points expired", required=True)
+    written_off = Text("Points written off", required=True)
+    revaluation = Text("Revaluation", "When a rule changes what points are worth.", required=True)
 
 
 class HouseholdsForm(EditForm):
@@ -56,12 +79,19 @@ class HouseholdsForm(EditForm):
 
 
 class ApprovalsForm(EditForm):
-    rule_changes = Switch("A second manager approves each rule change")
+    rule_changes = Switch(
+        "A second manager approves each rule change",
+        "And each setting that alters what points buy, or how long they last.",
+    )
 
 
 class StaffLimitForm(EditForm):
-    per_reward = Whole("Points at a time", "Past this, a reward or void waits for approval.")
+    per_reward = Whole("Points at a time", "For a reward, a void or a write-off.")
     per_day = Whole("Points a day", "Points added and points taken both count.")
+    per_move = Whole(
+        "Points put in other hands",
+        "In one act, such as a change to a household. Empty means the same as a day's.",
+    )
 
 
 class BusinessUnitForm(EditForm):
@@ -128,6 +158,7 @@ PARTS = {
     "features": Part("features", FeaturesForm, Place("features")),
     "limits": Part("limits", LimitsForm, Place("limits")),
     "expiry": Part("expiry", ExpiryForm, Place("expiry")),
+    "accounts": Part("accounts", AccountsForm, Place("accounts")),
     "households": Part("households", HouseholdsForm, Place("households")),
     "approvals": Part(
         "approvals", ApprovalsForm, Place("approvals"), permission=Permission.ADMINISTER

@@ -1,20 +1,18 @@
 """Screens for everything in the program file. Saving runs the checks of `program apply`."""
 
-from collections.abc import Callable
-
 from flask import Response, abort, flash, g, render_template, request, url_for
+from pydantic import ValidationError
 
-from blueprints.console.kit import access, slow_work
-from blueprints.console.kit.access import actor, is_htmx
-from blueprints.console.kit.fields import Form, as_is, read_id
+from blueprints.console.kit import access
+from blueprints.console.kit.access import actor
+from blueprints.console.kit.fields import Form, as_is
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
+from blueprints.console.program import expiry
 from blueprints.console.program.parts import LOGICS, PARTS, ExpiryForm, Part
-from models.base import Document
-from services.base.progress import Steps
 from services.base.refusals import Reason, Refusal
-from services.ledger import expiry
-from services.program.settings import MOST_EXPIRY_MONTHS, Expiry
-from services.setup import changes
+from services.program.settings import Expiry
+from services.setup import changes, proposals
+from services.setup.places import Edit
 
 blueprint = access.screen("program", "/program")
 
@@ -23,8 +21,13 @@ blueprint = access.screen("program", "/program")
 @blueprint.get("/<any(units, issuers, redeemers):tab>")
 @access.read_reports
 def show(tab: str) -> Page:
-    settings = g.program.settings
-    return render_template(f"program/{tab}.html", tab=tab, settings=settings, logics=LOGICS)
+    return render_template(
+        f"program/{tab}.html",
+        tab=tab,
+        settings=g.program.settings,
+        logics=LOGICS,
+        waiting=len(proposals.pending()),
+    )
 
 
 @blueprint.get("/program.toml")
@@ -50,8 +53,7 @@ def edit(name: str) -> Page:
         if isinstance(form, ExpiryForm) and not _confirmed_expiry(form):
             return None
         values = form.entered() if is_new else form.edited()
-        _apply(form, lambda document: part.place.write(document, owner, key, values))
-        return "The program is saved."
+        return _submit(form, Edit(part.place, owner, key, values), "The program is saved.")
 
     title = f"{'Add' if is_new else 'Edit'} {part.noun} {key or ''}".strip()
     return dialog(
@@ -68,8 +70,7 @@ def retire(name: str) -> Page:
     form = Form()
 
     def act() -> str:
-        _apply(form, lambda document: part.place.remove(document, owner, key))
-        return f"{key} is retired."
+        return _submit(form, Edit(part.place, owner, key, None), f"{key} is retired.")
 
     title, back = f"Retire {part.noun} {key}", url_for(".show", tab=part.tab)
     intro = "It stays in history, and is closed to new work. Open reservations still complete."
@@ -84,15 +85,16 @@ def _part(name: str) -> Part:
     return PARTS[name]
 
 
-def _apply(form: Form, change: Callable[[Document], None]) -> None:
+def _submit(form: Form, edit: Edit, done: str) -> str:
     known = changes.check(changes.as_document(g.program.settings), actor()).warnings
     try:
-        plan = changes.edit(change, actor())
+        plan, waits = proposals.submit(edit, actor())
     except Refusal as refusal:
         refusal.fields = {_field_at(path, form): why for path, why in refusal.fields.items()}
         raise
     for warning in [each for each in plan.warnings if each not in known][:3]:
-        flash(warning, "warning")
+        flash(f"If it is approved: {warning}" if waits else warning, "warning")
+    return "The change awaits another manager's approval." if waits else done
 
 
 def _field_at(path: str, form: Form) -> str:
@@ -103,39 +105,8 @@ def _field_at(path: str, form: Form) -> str:
 
 
 def _confirmed_expiry(form: ExpiryForm) -> bool:
-    """Turning expiry on, or making it sooner, first shows what would go."""
-    months, stored = form.after_months.data, g.program.settings.expiry.after_months
-    if not 0 < months <= MOST_EXPIRY_MONTHS or 0 < stored <= months:
-        return True
-    if form.confirm.was_given_for(months):
-        return True
-    if is_htmx():
-        form.confirm.loads_from = url_for(".preview_expiry", months=months)
-    else:
-        slow_work.result(_warn_of_expiry(form, months))
-    return False
-
-
-@blueprint.get("/expiry-preview")
-@access.manage
-def preview_expiry() -> Page:
-    months = min(request.args.get("months", 12, read_id), MOST_EXPIRY_MONTHS)
-
-    def render() -> Steps[str]:
-        yield from _warn_of_expiry(form := ExpiryForm(), months)
-        return render_template("program/expiry_preview.html", form=form)
-
-    return slow_work.panel(render)
-
-
-def _warn_of_expiry(form: ExpiryForm, months: int) -> Steps[None]:
-    due, write = (
-        (yield from expiry.preview(g.program, Expiry(after_months=months))),
-        g.program.formats,
-    )
-    warning = (
-        f"With this setting, {write.points(due.points)} would expire now, from "
-        f"{write.number(due.members)} {'member' if due.members == 1 else 'members'}. "
-        "Expired points cannot be brought back."
-    )
-    form.confirm.warn([warning], about=months)
+    try:
+        wanted = Expiry.model_validate(g.program.settings.expiry.model_dump() | form.edited())
+    except ValidationError:
+        return True  # saving it says what is wrong
+    return expiry.is_confirmed(form.confirm, wanted)
