@@ -160,7 +160,7 @@ const typedFields = (form) =>
     .filter((field) => field.type !== "hidden" || field.name === "opened_with");
 
 on("htmx:beforeOnLoad", ({ detail }) => {
-  if (!detail.xhr.getResponseHeader("HX-Redirect")?.startsWith("/login")) return;
+  if (!detail.xhr.getResponseHeader("HX-Redirect")?.split("?")[0].endsWith("/login")) return;
   for (const form of document.querySelectorAll("form[data-keep]")) {
     const typed = typedFields(form).filter((field) => field.type !== "radio" || field.checked);
     sessionStorage[form.action] = JSON.stringify(typed.map((field) => [field.name, field.value]));
