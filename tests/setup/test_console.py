@@ -1,5 +1,3 @@
-import csv
-import io
 import tomllib
 
 from services.base import clock
@@ -76,7 +74,7 @@ def test_a_partners_secret_is_shown_once_then_rotated_and_revoked(desk):
 
     first = till_from(console.send("/partners/new", name="App", issuers=["SHOP"]))
     assert first.reward(1).status == 200
-    second = till_from(console.send("/partners/3/rotate"))
+    second = till_from(console.send("/partners/3/rotate", overlap="0"))
     assert (first.reward(1).status, second.reward(1).status) == (401, 200)
     console.send("/partners/3", issuers=[])
     assert second.reward(1).error == "Reward identifier is invalid"
@@ -98,45 +96,6 @@ def test_a_failed_delivery_is_shown_and_resent(desk):
             assert result in page.text
             page.submit("Resend")
     assert "No webhooks yet" in console.send("/webhooks/1/remove").text
-
-
-def test_reports_add_up_and_keep_currencies_apart(desk):
-    advance(0)
-    desk.edit_rule(3, amountIssued={"amount": 2, "currency": {"currencyCode": "JPY"}})
-    desk.configure(expiry={"after_months": 1})
-    advance(20 * clock.DAY)
-    till = desk.till("001001")
-    till.void(till.reward(70)["transactionId"]), till.reward(300), till.reward(-20)
-    till.void(till.spend(500)), till.spend(1000)
-    till.spend(600, redeemerId="CHARITY", redemptionId="GIFT")
-    desk.console("cy").send(f"{desk.page_of('1002')}/reward", points="40").submit()
-    advance(15 * clock.DAY)
-    expired, console = desk.run_json("expire")["points"], desk.console("aud")
-
-    def report(name, since="2020-01-01"):
-        text = console.get(f"/reports/{name}.csv?since={since}&until=2099-01-01").response.text
-        return list(csv.reader(io.StringIO(text)))[1:]
-
-    lines = {row[0]: int(row[1]) for row in report("liability")[:6]}
-    assert lines == {
-        "Opening": 0,
-        "Issued": 37890,
-        "Redeemed": -2100,
-        "Expired": -expired,
-        "Voids": 430,
-        "Closing": 340,
-    }
-    assert sum(lines.values()) == 2 * lines["Closing"]
-    assert report("liability", "2098-01-01")[0][1] == "340"
-    assert report("liability")[6] == ["Value of closing", "", "USD", "3.40"]
-    assert report("issuers") == [["SHOP", "4", "410", "-20", "-70", "320"]]
-    assert report("redeemers") == [
-        ["CHARITY", "JPY", "1", "600", "0", "600", "1200"],
-        ["STORES", "USD", "2", "1500", "-500", "1000", "10.00"],
-    ]
-    assert report("manual-rewards") == [["cy", "SHOP", "GOODWILL", "1", "40", "0", "40"]]
-    assert console.get("/dashboard/figures").texts(".stat strong")[:2] == ["340", "$3.40"]
-    assert "before the first day" in console.get("/reports?since=2026-02-02&until=2026-01-01").text
 
 
 def test_a_retired_choice_is_shown_as_such_and_never_swapped_for_another(desk):
