@@ -1,6 +1,7 @@
 """Who shares points with whom.
 
 Open reservations keep the split that they were made with, so no change here strands a hold.
+Staff reach these through `services.desk.pooling`, which applies their limits.
 """
 
 import secrets
@@ -16,23 +17,15 @@ from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal, invalid
 from services.events import activity
 from services.ledger import accounts
-from services.program.current import current_program
+from services.program.current import Program, current_program
 
 
 @transactional
 def add(host_id: int, newcomer_id: int, can_redeem: bool, actor: Actor) -> None:
     """Add a member to the host's household. A host who has none becomes a new one's primary."""
-    host, household = _lock(host_id, newcomer_id)
+    host, household = lock(host_id, newcomer_id)
     newcomer = db.session.get_one(Member, newcomer_id)
-    if newcomer is host:
-        raise invalid("member", "Enter another member's card.")
-    if newcomer.household_id is not None:
-        raise invalid("member", f"{newcomer.label} is already in a household.")
-    if AccountStatus.CLOSED in (host.status, newcomer.status):
-        raise invalid("member", "A closed account cannot be in a household.")
-    most = current_program().settings.households.max_members
-    if len(household) >= most:
-        raise invalid("member", f"A household has at most {most} members.")
+    check_joining(current_program(), host, newcomer, household)
     if host.household_id is None:
         formed = Household(name=f"H-{secrets.token_hex(5).upper()}")
         db.session.add(formed)
@@ -42,14 +35,28 @@ def add(host_id: int, newcomer_id: int, can_redeem: bool, actor: Actor) -> None:
     _place(newcomer, host.household_id, role, can_redeem, actor, "Joined a household")
 
 
+def check_joining(
+    program: Program, host: Member, newcomer: Member, household: list[Member]
+) -> None:
+    if newcomer is host:
+        raise invalid("member", "Enter another member's card.")
+    if newcomer.household_id is not None:
+        raise invalid("member", f"{newcomer.label} is already in a household.")
+    if AccountStatus.CLOSED in (host.status, newcomer.status):
+        raise invalid("member", "A closed account cannot be in a household.")
+    most = program.settings.households.max_members
+    if len(household) >= most:
+        raise invalid("member", f"A household has at most {most} members.")
+
+
 @transactional
 def remove(member_id: int, actor: Actor, reason: str) -> None:
     """If the primary leaves, the oldest account takes over. A household of one is dissolved."""
     reason = bounds.required_reason(reason)
-    member, household = _lock(member_id)
+    member, household = lock(member_id)
     if member.household_id is None:
         return
-    left_alone, heir = _after_leaving(member, household)
+    left_alone, heir = after_leaving(member, household)
     _place(member, None, None, False, actor, "Left the household", reason)
     if left_alone:
         _place(left_alone, None, None, False, actor, "The household was dissolved")
@@ -59,7 +66,7 @@ def remove(member_id: int, actor: Actor, reason: str) -> None:
 
 @transactional
 def set_privileges(member_id: int, role: str, can_redeem: bool, actor: Actor) -> None:
-    member, household = _lock(member_id)
+    member, household = lock(member_id)
     household_id = member.household_id
     if household_id is None:
         raise Refusal(Reason.NO_HOUSEHOLD, "The member is not in a household.")
@@ -76,15 +83,20 @@ def set_privileges(member_id: int, role: str, can_redeem: bool, actor: Actor) ->
         _place(member, household_id, HouseholdRole.SECONDARY, can_redeem, actor, title)
 
 
+def members_with(member: Member) -> list[Member]:
+    """The member's whole household: just them, if they have none."""
+    return member.household.members if member.household else [member]
+
+
 def consequence_of_leaving(member: Member) -> str:
     """What `remove` would do to the others, as a sentence with a space in front; or nothing."""
-    left_alone, heir = _after_leaving(member, member.household.members if member.household else [])
+    left_alone, heir = after_leaving(member, members_with(member))
     if heir:
         return f" {heir.label} becomes the primary, and can redeem the whole pool."
     return " The household is dissolved." if left_alone else ""
 
 
-def _after_leaving(member: Member, household: list[Member]) -> tuple[Member | None, Member | None]:
+def after_leaving(member: Member, household: list[Member]) -> tuple[Member | None, Member | None]:
     """Who would be left alone, and who would become the primary."""
     staying = [each for each in household if each is not member]
     if len(staying) == 1:
@@ -94,7 +106,7 @@ def _after_leaving(member: Member, household: list[Member]) -> tuple[Member | No
     return None, None
 
 
-def _lock(member_id: int, *also: int) -> tuple[Member, list[Member]]:
+def lock(member_id: int, *also: int) -> tuple[Member, list[Member]]:
     """Every change locks the whole household, so two changes cannot pass each other."""
     db.session.flush()
     locked: set[int] = set()

@@ -1,10 +1,10 @@
 """The queue of staff's acts, and changes to rules and settings, that await a second person."""
 
-from flask import g, render_template, url_for
+from flask import g, render_template, request, url_for
 
 from blueprints.console.kit import access, pages
 from blueprints.console.kit.access import actor
-from blueprints.console.kit.fields import ReasonForm
+from blueprints.console.kit.fields import ReasonForm, read_id
 from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
 from services.base import clock
 from services.desk import adjustments
@@ -18,12 +18,12 @@ blueprint = access.screen("approvals", "/approvals")
 @blueprint.get("")
 @access.read
 def index() -> Page:
-    program, pending = g.program, adjustments.pending()
+    program = g.program
     in_force = program.rules.at(clock.now())
     return render_template(
         "approvals/index.html",
-        pending=pending,
-        obstacles=adjustments.obstacles_to_approving(program, pending, actor()),
+        pending=[adjustments.review(program, each, actor()) for each in adjustments.pending()],
+        name_of=adjustments.name_of,
         proposals=[
             (each, lookup.differences(program, in_force[each.rule_id].terms, Terms.of(each)))
             for each in lookup.proposals()
@@ -38,8 +38,11 @@ def index() -> Page:
 @blueprint.post("/<int:adjustment_id>/approve")
 @access.manage
 def approve(adjustment_id: int) -> Page:
+    points, moved = (request.args.get(name, type=read_id) for name in ("points", "moved"))
+    seen = None if points is None or moved is None else (points, moved)
+
     def act() -> str:
-        adjustments.approve(adjustment_id, actor())
+        adjustments.approve(adjustment_id, actor(), seen)
         return "Approved."
 
     return attempt(act, url_for(".index"))

@@ -1,21 +1,22 @@
 """Forming and changing a household."""
 
-from flask import request
+from flask import g, request
 
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, Radios, ReasonForm, Switch, Text
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from blueprints.console.members.page import page_of
-from models.members import HouseholdRole, Member
+from models.members import Member
+from services.desk import adjustments, pooling
 from services.members import households, lookup
 
 blueprint = access.screen("households", "/members/<account_id>/household")
 
 _PLACES = {
-    "primary": "Primary: redeems the pool, and may say who contributes",
-    "redeems": "Secondary who may redeem the pool",
-    "contributes": "Secondary who redeems only their own points",
+    pooling.PRIMARY: "Primary: redeems the pool, and may say who contributes",
+    pooling.REDEEMS: "Secondary who may redeem the pool",
+    pooling.CONTRIBUTES: "Secondary who redeems only their own points",
 }
 
 
@@ -40,8 +41,8 @@ def add(account_id: str) -> Page:
 
     def act() -> str:
         newcomer = lookup.by_card_or_account(form.member.data, "member")
-        households.add(host.id, newcomer.id, form.can_redeem.data, actor())
-        return f"{newcomer.label} has joined the household."
+        made = pooling.request_join(host.id, newcomer.id, form.can_redeem.data, actor())
+        return adjustments.outcome(g.program, made, f"{newcomer.label} has joined the household.")
 
     title, intro = "Add to the household", "Their points join the pool."
     if host.household_id is None:
@@ -53,14 +54,13 @@ def add(account_id: str) -> Page:
 @access.serve_members
 def set_privileges(account_id: str) -> Page:
     member = lookup.get(account_id)
-    secondary = "redeems" if member.can_redeem else "contributes"
-    is_primary = member.household_role == HouseholdRole.PRIMARY
-    form = PrivilegesForm(place="primary" if is_primary else secondary)
+    form = PrivilegesForm(place=pooling.place_of(member))
 
     def act() -> str:
-        role = HouseholdRole.PRIMARY if form.place.data == "primary" else HouseholdRole.SECONDARY
-        households.set_privileges(member.id, role, form.place.data != "contributes", actor())
-        return "The privileges are saved."
+        if form.place.data == pooling.place_of(member) and member.household_id:
+            return "The privileges are unchanged."
+        made = pooling.request_place(member.id, form.place.data, actor())
+        return adjustments.outcome(g.program, made, "The privileges are saved.")
 
     return dialog(f"Privileges of {member.label}", form, act, _back(member))
 
@@ -71,8 +71,8 @@ def remove(account_id: str) -> Page:
     member, form = lookup.get(account_id), ReasonForm()
 
     def act() -> str:
-        households.remove(member.id, actor(), form.reason.data)
-        return f"{member.label} has left the household."
+        made = pooling.request_leave(member.id, form.reason.data, actor())
+        return adjustments.outcome(g.program, made, f"{member.label} has left the household.")
 
     title = f"Remove {member.label} from the household"
     intro = "They keep their own points. Open reservations still complete as they were made."

@@ -14,8 +14,8 @@ from models.members import Member
 from services.base import bounds, tokens
 from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal, invalid
-from services.desk import adjustments, limits
-from services.desk.adjustments import Preview
+from services.desk import adjustments, limits, manual
+from services.desk.manual import Preview
 from services.earning.rewards import Reward
 from services.members import lookup
 
@@ -34,11 +34,11 @@ class RewardForm(Form):
 
     def __init__(self) -> None:
         super().__init__(direction="add", key=tokens.new_id() if request.method == "GET" else None)
-        manual = {key: code for key, code in g.program.reward_codes.items() if code.manual}
-        one_issuer = len({issuer_id for issuer_id, _ in manual}) == 1
+        codes = {key: code for key, code in g.program.reward_codes.items() if code.manual}
+        one_issuer = len({issuer_id for issuer_id, _ in codes}) == 1
         self.reward_id.options = {
             json.dumps(key): in_words(code.id).capitalize() + ("" if one_issuer else f" ({key[0]})")
-            for key, code in manual.items()
+            for key, code in codes.items()
         }
         self.business_unit.options = as_is(g.program.merchant_ids)
 
@@ -51,7 +51,7 @@ class RewardForm(Form):
 
     def preview(self, member: Member) -> Preview:
         bounds.optional_text(self.note.data, "note", bounds.MAX_NOTE)
-        return adjustments.check_reward(g.program, member.id, self.reward(), actor())
+        return manual.check_reward(g.program, member.id, self.reward(), actor())
 
 
 @blueprint.route("", methods=GET_AND_POST)
@@ -85,7 +85,7 @@ def issue(account_id: str) -> Page:
 
 def _issue(member: Member, form: RewardForm) -> str:
     try:
-        made = adjustments.request_reward(
+        made = manual.request_reward(
             member.id, form.reward(), form.note.data, form.key.data, actor()
         )
     except Refusal as refusal:
@@ -95,9 +95,8 @@ def _issue(member: Member, form: RewardForm) -> str:
     points = g.program.formats.points(abs(made.points))
     if made.state == AdjustmentState.PENDING:
         return f"Sent for approval: {points}. Nothing moves until a manager approves."
-    if made.state != AdjustmentState.DONE:
-        return f"This request was {made.state}, and moved nothing."
-    return f"{'Added' if made.points > 0 else 'Took'} {points}."
+    done = f"{'Added' if made.points > 0 else 'Took'} {points}."
+    return adjustments.outcome(g.program, made, done)
 
 
 @blueprint.post("/check")

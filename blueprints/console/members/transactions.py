@@ -6,11 +6,10 @@ from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, Hidden, reason_field
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
-from models.desk import AdjustmentState
 from models.ledger import Transaction
 from services.base import tokens
 from services.base.refusals import Refusal
-from services.desk import adjustments, limits
+from services.desk import adjustments, manual
 from services.ledger import history, voids
 from services.members import lookup
 
@@ -49,10 +48,8 @@ def void(transaction_id: str) -> Page:
     form = VoidForm(key=tokens.new_id() if request.method == "GET" else None)
 
     def act() -> str:
-        made = adjustments.request_void(transaction_id, form.reason.data, form.key.data, actor())
-        if made.state == AdjustmentState.DONE:
-            return "The transaction is voided."
-        return "The void is sent for approval. Nothing moves until a manager approves."
+        made = manual.request_void(transaction_id, form.reason.data, form.key.data, actor())
+        return adjustments.outcome(g.program, made, "The transaction is voided.")
 
     back = url_for(".show", transaction_id=transaction_id)
     intro = _consequence(original)
@@ -76,6 +73,6 @@ def _consequence(original: Transaction) -> str:
         said.append(f"It does not take the {write.points(-waived)} that had expired.")
     if any(part.points > 0 and part.account.is_closed for part in parts):
         said.append("What goes to a closed account is written off.")
-    if why := limits.allowance_of(program, actor()).shortfall(program, points, abs(points)):
+    if why := manual.why_void_waits(program, original.transaction_id, actor()):
         said.append(f"{why} It will wait for approval.")
     return " ".join(said)
