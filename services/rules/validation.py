@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from models.program import Category, RuleStatus
-from services.base import bounds, money
+from services.base import bounds, clock, money
 from services.base.refusals import Problems, Reason, Refusal, invalid
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, Draft, Terms
@@ -84,7 +84,8 @@ def _amount_minor(program: Program, draft: Draft) -> int:
     problems = Problems()
     if amount is None or not amount.is_finite() or amount <= 0:
         problems["amount"] = "Enter an amount above zero."
-    if currency not in money.CURRENCIES:
+    in_use = {each.terms.currency for each in program.rules.at(clock.now()).values()}
+    if currency not in money.CURRENCIES and currency not in in_use:  # ISO may have withdrawn it
         problems["currency"] = "Choose an ISO 4217 currency, such as USD."
     problems.refuse_if_any()
     assert amount is not None and currency is not None

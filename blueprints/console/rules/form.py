@@ -30,7 +30,7 @@ class RuleForm(VersionForm):
     status = Choice("Status", required=True, options=named(RuleStatus))
     points = Whole("Points", required=True)
     amount = Amount("Are worth", required=True)
-    currency = Choice("Currency", required=True, options=_CURRENCIES)
+    currency = Choice("Currency", required=True)
     minimum = Whole("Minimum", "The fewest points in a redemption.")
     offset = Whole("Step", "Amounts rise from the minimum by this.")
     max_per_txn = Whole("Cap per redemption")
@@ -43,6 +43,7 @@ class RuleForm(VersionForm):
         units = {number: name for name, number in program.merchant_ids.items()}
         self.merchant_id.offer(units, program.merchant_name)
         self.tier.offer(program.tiers, program.tier_name)
+        self.currency.offer(_CURRENCIES)
 
     @staticmethod
     def values_of(version: RuleVersion) -> Fields:
