@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import select
-
 from models.base import db
-from models.members import Member
 from services.base import clock
 from services.base.database.transactions import snapshot
 from services.operations.verification import books, holds, points, safeguards, transactions
@@ -18,10 +15,13 @@ def mismatches() -> Iterator[str]:
     times over, as a member's entries lie far apart.
     """
     with snapshot():
-        db.session.scalar(select(Member.id).limit(1))  # the first read fixes the snapshot
-        now = clock.now()  # so this is no earlier than anything in it
-        yield from safeguards.mismatches()
-        for sentence, query in (*points.checks(), *transactions.checks(), *holds.checks(now)):
-            yield from (sentence.format(*row) for row in db.session.execute(query))
-        yield from holds.miscovered(now)
-        yield from books.mismatches()
+        yield from safeguards.mismatches()  # the first read fixes the snapshot
+        yield from mismatches_in_data()
+
+
+def mismatches_in_data() -> Iterator[str]:
+    now = clock.now()  # no earlier than anything in the snapshot
+    for sentence, query in (*points.checks(), *transactions.checks(), *holds.checks(now)):
+        yield from (sentence.format(*row) for row in db.session.execute(query))
+    yield from holds.miscovered(now)
+    yield from books.mismatches()

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import and_, case, func, or_, select
 from sqlalchemy.orm import aliased
 
-from models.ledger import Entry, Lot, Transaction
+from models.ledger import Allocation, Entry, Lot, Transaction
 from models.ledger import TransactionType as Type
 from services.base import clock
 from services.base.database.statements import total
@@ -76,11 +76,21 @@ def _undoing() -> Iterator[Check]:
 
     counted = Entry.points + Entry.waived
     undone, done = -sum_of(Transaction, counted), sum_of(original, counted)
-    credit = select(Lot.undone).join(Entry, Entry.lot_id == Lot.id)
-    credit = credit.where(Entry.transaction_id == original.transaction_id).correlate(original)
+    from_its_lot = (
+        select(total(Allocation.undone))
+        .join(Entry, Entry.lot_id == Allocation.lot_id)
+        .where(Allocation.transaction_id == Transaction.transaction_id)
+        .where(Entry.transaction_id == original.transaction_id)
+        .correlate(Transaction, original)
+        .scalar_subquery()
+    )
+    # Release 0.1.0 took the whole reward even after a refund had undone all of it.
+    lot_left = select(Lot.points - Lot.undone).join(Entry, Entry.lot_id == Lot.id)
+    lot_left = lot_left.where(Entry.transaction_id == original.transaction_id).correlate(original)
+    is_converted = (undone == done) & (lot_left.scalar_subquery() == 0)
     # A void takes only what refunds left of a credit, and gives back only what stays written off.
     is_in_proportion = case(
-        (done > 0, undone.between(0, done) & or_(undone == 0, credit.scalar_subquery() > 0)),
+        (done > 0, undone.between(0, done) & ((from_its_lot > 0) | (undone == 0) | is_converted)),
         (original.type == Type.WRITE_OFF, undone.between(done, 0)),
         else_=undone == done,
     )
