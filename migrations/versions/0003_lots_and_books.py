@@ -80,14 +80,18 @@ def _texts(names: str, *, null: bool = False) -> list[sa.Column]:
     return [sa.Column(name, sa.Text, nullable=null) for name in names.split()]
 
 
+def _counts(names: str) -> list[sa.Column]:
+    return [sa.Column(name, WHOLE, nullable=False, server_default="0") for name in names.split()]
+
+
 def _id(*, numbered: bool = True) -> sa.Column:
     return sa.Column("id", WHOLE, primary_key=True, autoincrement=numbered)
 
 
 def _create_tables() -> dict[str, sa.Table]:
     op.add_column("holds", sa.Column("lots", sa.JSON))
-    op.add_column("members", sa.Column("lot_count", WHOLE, nullable=False, server_default="0"))
-    for column in _texts("active_on active_noted_on lapsed_on", null=True):
+    days = "active_on active_noted_on lapsed_on tier_until tier_review_on"
+    for column in (*_counts("lot_count owed"), *_texts(f"{days} current_tier", null=True)):
         op.add_column("members", column)
     op.execute("ALTER TABLE members DROP COLUMN oldest_points_at")
     transactions = op.create_table(
@@ -167,6 +171,7 @@ def _create_indexes() -> None:
         options = {"unique": unique, "sqlite_where": only, "postgresql_where": only}
         op.create_index(f"ix_{table}_{name}", table, columns.split(), **options)
 
+    index("review", "members", "tier_review_on", "tier_review_on IS NOT NULL")
     index("recorded_at", "transactions", "recorded_at")
     index("reference", "transactions", "reference_key member_id", "reference_key IS NOT NULL")
     index("import_key", "transactions", "import_key", "import_key IS NOT NULL")
