@@ -6,7 +6,6 @@ import click
 
 from commands.support import note, open_app, print_json, print_table, printable
 from commands.webhooks import overlap_option
-from commands.webhooks import webhook as webhook
 from models.staff import Role, User
 from services.access import credentials, invitations, policy, review, second_factor, users
 from services.base import calendar, clock

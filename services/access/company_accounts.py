@@ -85,23 +85,30 @@ def _add(identity: Identity) -> User:
     wanted = re.sub(r"[\s:]+", ".", _shown(identity.name)) or "user"
     names = itertools.chain([wanted], (f"{wanted}-{number}" for number in itertools.count(2)))
     username = next(name for name in names if not users.named(name))
+    # With two accounts, one person could approve their own changes. So an admin decides.
+    follows_groups = not _may_be_known(wanted)
     user = User(
         username=username,
         username_key=username.casefold(),
-        role=identity.group_role,
+        role=identity.group_role if follows_groups else NO_ROLE,
         password_hash=NO_PASSWORD,
         created_at=clock.now(),
         issuer=identity.issuer,
         subject=identity.subject,
         company_name=_shown(identity.name),
         group_role=identity.group_role,
-        follows_groups=True,
+        follows_groups=follows_groups,
     )
     db.session.add(user)
     db.session.flush()
     after = {"role": user.role, "company_login": user.company_name}
     audit.record(SYSTEM, Action.USER_ADDED, f"User {username}", after=after)
     return user
+
+
+def _may_be_known(name: str) -> bool:
+    namesakes = map(users.named, {name, name.partition("@")[0]})
+    return any(each and each.has_access and not each.subject for each in namesakes)
 
 
 def _refresh(user: User, identity: Identity) -> None:

@@ -21,9 +21,11 @@ def rule_api(desk, user, password=PASSWORD):
     return desk.rule_api("getRedemptionRule/1", user=user, password=password).status
 
 
+@pytest.mark.engine("sqlite")
 def test_only_the_issuer_and_subject_find_a_user(company, desk):
-    first = company.sign_in("s1", preferred_username="ADA", groups=["desk"]).console
-    assert "ADA-2 · csr" in first.get("/account").text
+    assert company.sign_in("s0", email="mia@example.com", groups=["it"]).status == 403
+    assert company.sign_in("s1", preferred_username="ADA", groups=["desk"]).status == 403
+    desk.run("user", "role", "ada-2", "groups")
     renamed = company.sign_in("s1", preferred_username="mia", groups=["desk"]).console
     assert "ADA-2 · csr" in renamed.get("/account").text
     odd = company.sign_in("s2", name="command line:\0<b>", groups=["desk"]).console
@@ -44,6 +46,7 @@ def test_first_sign_ins_at_once_make_one_user(company, desk):
     assert desk.sql("SELECT username FROM users WHERE subject = 's1'") == [("kim@example.com",)]
 
 
+@pytest.mark.engine("sqlite")
 def test_someone_with_no_role_gets_nothing_until_an_admin_gives_one(company, desk):
     page = company.sign_in("kim", groups=["canteen"])
     assert (page.status, page.console.is_signed_in) == (403, False)
@@ -61,6 +64,7 @@ def test_someone_with_no_role_gets_nothing_until_an_admin_gives_one(company, des
     assert "disabled" in page.text and not page.console.is_signed_in
 
 
+@pytest.mark.engine("sqlite")
 def test_a_role_that_the_company_takes_away_ends_every_way_in(company, desk):
     desk.run("user", "disable", "ada")
     earlier = company.sign_in("kim", groups=["it"]).console
@@ -150,6 +154,7 @@ def test_an_admin_requires_it_and_passwords_stop_at_every_door(company, desk):
     assert desk.audited("sign_in.changed") == ["kim"]
 
 
+@pytest.mark.engine("sqlite")
 def test_the_command_line_always_lets_an_admin_back_in(company, desk):
     def run(*arguments):
         return desk.run("user", *arguments, "--password-stdin", stdin=NEW_PASSWORD).stderr

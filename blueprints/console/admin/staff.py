@@ -46,14 +46,13 @@ class AccessForm(EditForm):
             connected=True,
         )
         if user.subject:
-            self.role.options[users.FROM_GROUPS] = (
-                f"From their company groups, which now give: {user.group_role}"
-            )
+            from_groups = f"From their company groups, which now give: {user.group_role}"
+            self.role.options[users.FROM_GROUPS] = from_groups
             self.connected.description = f"As {user.company_name}, subject {user.subject}."
         else:
             del self.connected
-            if user.role == NO_ROLE:
-                self.role.options[NO_ROLE] = "No role"
+        if self.role.object_data == NO_ROLE:
+            self.role.options[NO_ROLE] = "No role"
 
 
 class LinkForm(Form):
