@@ -45,6 +45,7 @@ def upgrade() -> None:
         sa.Column("company_login_required", sa.Boolean(), nullable=False),
     )
     _find_last_use()
+    _unquote_idempotency_keys()
 
 
 def _add(table: str, *columns: sa.Column) -> None:
@@ -65,4 +66,21 @@ def _find_last_use() -> None:
     op.execute(
         "UPDATE webhooks SET last_used_at = (SELECT max(last_attempt_at) FROM deliveries "
         "WHERE webhook_id = webhooks.id AND state = 'delivered')"
+    )
+
+
+def _unquote_idempotency_keys() -> None:
+    """Each quoted key gets a bare twin, which a retry finds. The twin must not be pruned first."""
+    bare = r"""replace(replace(substr(key, 2, length(key) - 2), '\"', '"'), '\\', '\')"""
+    quoted = """FROM idempotency_records WHERE substr(key, 1, 1) = '"' AND length(key) > 2
+        AND substr(key, length(key)) = '"' """
+    op.execute(
+        "INSERT INTO idempotency_records (partner_id, key, fingerprint, answer, created_at) "
+        f"SELECT partner_id, {bare}, fingerprint, answer, created_at {quoted} "
+        "ON CONFLICT DO NOTHING"
+    )
+    op.execute(
+        "UPDATE idempotency_records "
+        "SET created_at = (SELECT max(created_at) FROM idempotency_records) "
+        f"WHERE (partner_id, key) IN (SELECT partner_id, {bare} {quoted})"
     )

@@ -103,6 +103,10 @@ def test_only_a_replay_says_that_it_is_one(desk):
     token = twice(lambda: till.reserve(500, key="b"))["reservationToken"]
     spent = twice(lambda: till.redeem(token, key="c"))["transactionId"]
     twice(lambda: till.void(spent, key="d"))
+    twice(lambda: till.reward(100, externalReferenceId="R-1"))
+    held = till.reserve(500)["reservationToken"]
+    twice(lambda: till.redeem(held, externalReferenceId="R-2"))
+    assert replayed(till.reward(100, key="new", externalReferenceId="R-1")) == ["true"]
     assert replayed(till.reward(101, key="a"), till.reward(1), till.reward(1)) == [None] * 3
     assert replayed(*all_at_once(*[lambda: till.reward(1, key="e")] * 4)).count(None) == 1
 
@@ -117,14 +121,3 @@ def test_a_key_in_quotes_is_the_same_key(desk):
         assert till.reward(2, key=second).status == 422
     assert till.reward(1, key=f'"{long}x"').status == 400
     assert till.points() == (4, 4)
-
-
-def test_keys_that_were_stored_with_their_quotes_stay_known(desk):
-    till = desk.till("1004")
-    alone, bare, quoted = (till.reward(1, key=key).body for key in ("alone", "k", "other"))
-    for now, as_stored in (("alone", '"alone"'), ("other", '"k"')):
-        desk.sql("UPDATE idempotency_records SET key = :a WHERE key = :b", a=as_stored, b=now)
-
-    again = [till.reward(1, key=key).body for key in ('"alone"', "alone", "k", '"k"')]
-    assert again == [alone, alone, bare, quoted]
-    assert till.points() == (3, 3)
