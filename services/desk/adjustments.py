@@ -81,13 +81,13 @@ def title_of(program: Program, request: Adjustment) -> str:
     return acts.title(program, ACTS[request.kind], request)
 
 
-def outcome(program: Program, request: Adjustment, done: str) -> str:
+def outcome(program: Program, request: Adjustment | None, done: str) -> str:
     """What to tell whoever has just asked for it."""
+    if request is None or request.state == AdjustmentState.DONE:
+        return done
     if request.state == AdjustmentState.PENDING:
-        return f"{title_of(program, request)}: sent for approval. Nothing changes until then."
-    if request.state != AdjustmentState.DONE:
-        return f"This request was {request.state}, and changed nothing."
-    return done
+        return f"{title_of(program, request)}: sent for approval. It waits until a manager agrees."
+    return f"This request was {request.state}, and changed nothing."
 
 
 def review(program: Program, request: Adjustment, actor: Actor) -> Review:

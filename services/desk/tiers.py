@@ -1,9 +1,14 @@
 """Changing a member's tier, measured by what it adds to or takes from their points' worth."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from math import ceil
+from typing import Any
 
 from models.desk import Adjustment, AdjustmentKind
+from models.members import NO_TIER, Member
+from services.access import users
 from services.base import clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
@@ -12,6 +17,7 @@ from services.desk import acts, pooling
 from services.desk.acts import Act
 from services.desk.limits import Size
 from services.members import households, lookup, profiles
+from services.members.profiles import Profile
 from services.program.current import Program
 
 
@@ -38,7 +44,26 @@ class ChangeTier(Act):
 
 
 @transactional
-def request_change(member_id: int, tier: str, actor: Actor) -> Adjustment:
+def edit_profile(member_id: int, changes: Mapping[str, Any], actor: Actor) -> Adjustment | None:
+    """The other fields are saved at once. Returns the request for a new tier, if there is one."""
+    assert actor.user_id is not None
+    users.lock(actor.user_id)  # before the member, as every act does
+    profiles.edit(member_id, {k: v for k, v in changes.items() if k != "tier"}, actor)
+    return _request(member_id, changes.get("tier"), actor)
+
+
+@transactional
+def enrol(profile: Profile, actor: Actor, card: str | None) -> tuple[Member, Adjustment | None]:
+    """An unregistered card may have points already, so its tier is a change like any other."""
+    if profile.tier in (None, NO_TIER) or not (card and lookup.by_card(card)):
+        return profiles.enrol(profile, actor, card), None
+    member = profiles.enrol(replace(profile, tier=None), actor, card)
+    return member, _request(member.id, profile.tier, actor)
+
+
+def _request(member_id: int, tier: str | None, actor: Actor) -> Adjustment | None:
+    if tier in (None, lookup.by_id(member_id).tier):
+        return None
     return acts.submit(ChangeTier(), Adjustment(member_id=member_id, target=tier), actor)
 
 
