@@ -6,9 +6,8 @@ from fractions import Fraction
 from math import ceil
 from typing import Any
 
-from models.desk import Adjustment, AdjustmentKind
+from models.desk import Adjustment, AdjustmentKind, AdjustmentState
 from models.members import NO_TIER, Member
-from services.access import users
 from services.base import clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
@@ -23,6 +22,9 @@ from services.program.current import Program
 
 class ChangeTier(Act):
     kind = AdjustmentKind.TIER
+
+    def __init__(self, along_with: Mapping[str, Any] | None = None) -> None:
+        self._along_with = along_with or {}  # other fields, so that one save is one change
 
     def name(self, request: Adjustment) -> str:
         return f"Change to tier {request.target}"
@@ -40,16 +42,21 @@ class ChangeTier(Act):
         return Size(gains={str(member.id): {f"tier {tier}": worth}})
 
     def carry_out(self, program: Program, request: Adjustment, requester: Actor) -> None:
-        profiles.edit(request.member_id or 0, {"tier": request.target}, requester)
+        changes = {**self._along_with, "tier": request.target}
+        profiles.edit(request.member_id or 0, changes, requester)
 
 
 @transactional
 def edit_profile(member_id: int, changes: Mapping[str, Any], actor: Actor) -> Adjustment | None:
     """The other fields are saved at once. Returns the request for a new tier, if there is one."""
-    assert actor.user_id is not None
-    users.lock(actor.user_id)  # before the member, as every act does
-    profiles.edit(member_id, {k: v for k, v in changes.items() if k != "tier"}, actor)
-    return _request(member_id, changes.get("tier"), actor)
+    others = {name: value for name, value in changes.items() if name != "tier"}
+    request = None
+    if (tier := changes.get("tier")) not in (None, lookup.by_id(member_id).tier):
+        wanted = Adjustment(member_id=member_id, target=tier)
+        request = acts.submit(ChangeTier(others), wanted, actor)
+    if request is None or request.state == AdjustmentState.PENDING:
+        profiles.edit(member_id, others, actor)
+    return request
 
 
 @transactional
@@ -58,13 +65,7 @@ def enrol(profile: Profile, actor: Actor, card: str | None) -> tuple[Member, Adj
     if profile.tier in (None, NO_TIER) or not (card and lookup.by_card(card)):
         return profiles.enrol(profile, actor, card), None
     member = profiles.enrol(replace(profile, tier=None), actor, card)
-    return member, _request(member.id, profile.tier, actor)
-
-
-def _request(member_id: int, tier: str | None, actor: Actor) -> Adjustment | None:
-    if tier in (None, lookup.by_id(member_id).tier):
-        return None
-    return acts.submit(ChangeTier(), Adjustment(member_id=member_id, target=tier), actor)
+    return member, edit_profile(member.id, {"tier": profile.tier}, actor)
 
 
 def worth_of_change(program: Program, old_tier: str, new_tier: str, points: int) -> int:

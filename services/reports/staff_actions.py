@@ -24,6 +24,8 @@ from services.base.formats import in_words
 from services.desk import adjustments
 from services.program.current import Program
 
+_Query = Select[*tuple[Any, ...]]
+
 # What no limit measures is read from the audit log. These decide who can spend a member's points.
 _ON_A_MEMBER = (
     Action.CARD_REPLACED,
@@ -83,7 +85,7 @@ def newest(wanted: Wanted, count: int) -> list[Line]:
 def rows(program: Program, wanted: Wanted) -> Generator[list[object]]:
     """Oldest first, in flat memory."""
 
-    def each(query: Select[Any], key: Any, line: Any) -> Iterator[Line]:
+    def each(query: _Query, key: Any, line: Any) -> Iterator[Line]:
         return (line(row) for batch in in_batches(query, key) for row in batch)
 
     yield [
@@ -97,16 +99,16 @@ def rows(program: Program, wanted: Wanted) -> Generator[list[object]]:
             yield [time, *line[1:5], *line[6:]]
 
 
-def _sources(wanted: Wanted) -> list[tuple[Select[Any], Any, Any]]:
+def _sources(wanted: Wanted) -> list[tuple[_Query, Any, Any]]:
     return [
         (_requests(wanted), Adjustment.id, _request_line),
         (_audited(wanted), AuditRow.id, _audit_line),
     ]
 
 
-def _requests(wanted: Wanted) -> Select[Any]:
+def _requests(wanted: Wanted) -> _Query:
     staff = _of(User.username, User.id == Adjustment.requested_by_id)
-    query: Select[Any] = select(
+    query = select(
         *Adjustment.__table__.columns,
         staff.label("staff"),
         _of(User.username, User.id == Adjustment.decided_by_id).label("decided_by"),
@@ -131,13 +133,13 @@ def _request_line(row: Any) -> Line:
     )
 
 
-def _audited(wanted: Wanted) -> Select[Any]:
+def _audited(wanted: Wanted) -> _Query:
     balance = (
         select(total(Entry.points))
         .where(Entry.member_id == AuditRow.member_id, Entry.occurred_at <= AuditRow.created_at)
         .scalar_subquery()
     )
-    query: Select[Any] = select(
+    query = select(
         *(AuditRow.id, AuditRow.created_at, AuditRow.actor),
         *(AuditRow.action, AuditRow.subject, AuditRow.reason),
         *_member(AuditRow.member_id),
