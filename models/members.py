@@ -1,6 +1,6 @@
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, Text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, Text, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from models.base import Base, Document, Serial, partial_index
@@ -95,6 +95,11 @@ class Member(Base):
     household_role: Mapped[str | None]
     can_redeem: Mapped[bool] = mapped_column(default=False)
 
+    # What staff have set by hand, which a list leaves alone. The privilege includes the role.
+    household_by_hand: Mapped[bool] = mapped_column(server_default=false())
+    privilege_by_hand: Mapped[bool] = mapped_column(server_default=false())
+    email_book_by_hand: Mapped[bool] = mapped_column(server_default=false())
+
     # Written only by the ledger.
     balance: Mapped[int] = mapped_column(default=0)
     entry_count: Mapped[int] = mapped_column(default=0)
@@ -135,6 +140,31 @@ class Card(Base):
     member_id: Mapped[int] = mapped_column(ForeignKey("members.id"), index=True)
     status: Mapped[str] = mapped_column(default=CardStatus.ACTIVE)
     issued_at: Mapped[int]
+
+
+class CardKey(Base):
+    """The plain spelling of a card that is stored with another, such as in groups of four."""
+
+    __tablename__ = "card_keys"
+
+    key: Mapped[str] = mapped_column(primary_key=True)
+    loyalty_id: Mapped[str] = mapped_column(ForeignKey("cards.loyalty_id"), primary_key=True)
+
+
+class ErasedIdentifier(Base):
+    """A keyed hash of an erased person's external id, email or phone."""
+
+    __tablename__ = "erased_identifiers"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+
+
+class ErasureKey(Base):
+    """The one key of those hashes. It is here so that every node and every backup has it."""
+
+    __tablename__ = "erasure_key"
+
+    secret: Mapped[str] = mapped_column(primary_key=True)
 
 
 class SearchTerm(Base):

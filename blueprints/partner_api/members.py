@@ -50,10 +50,9 @@ def start_session(
         why = f"{IDENTIFIER_HEADER} must be one of {', '.join(IdentifierType)}."
         raise invalid(IDENTIFIER_HEADER, why)
     kind = IdentifierType(named)
-    member = lookup.by_identifier(caller.program, kind, identifier)
+    member, card = lookup.by_identifier(caller.program, kind, identifier)
     account_id, loyalty_id = member.account_id, member.loyalty_id
     name = sent.correlation_id or str(uuid.uuid4())
-    card = identifier.strip() if kind is IdentifierType.LOYALTY_ID else None
     sessions.start(caller, Session(name, member.id, kind, card, sent.channel))
     return {
         "accountId": account_id,

@@ -52,6 +52,15 @@ def required_text(value: str | None, field: str, limit: int = MAX_IDENTIFIER) ->
     return text
 
 
+def optional_identifier(value: str | None, field: str) -> str | None:
+    """The identifier or reference as it looks, or None if there is nothing to see."""
+    return as_seen(optional_text(value, field) or "") or None
+
+
+def required_identifier(value: str | None, field: str) -> str:
+    return required_text(optional_identifier(value, field), field)
+
+
 def mangled(text: str, field: str) -> Refusal:
     return invalid(
         field,

@@ -1,42 +1,32 @@
 """A member's cards. A replaced card keeps its status, and still finds the member."""
 
-import re
 import secrets
 
 from models.audit import Action
 from models.base import db
-from models.members import Card, CardStatus, Member
+from models.members import CardStatus, Member
 from services.base import bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal, invalid
 from services.events import activity
-from services.members import lookup, search
-
-_TOTALS = re.compile(r"(grand|sub)?[ -]?(totals?|totaux|sum|summe|count)(\s.*|:)?", re.IGNORECASE)
+from services.members import card_numbers, lookup, search_terms
 
 
 def unused_number() -> str:
     """Eleven digits: short enough that a spreadsheet leaves it alone."""
-    while db.session.get(Card, number := str(60_000_000_000 + secrets.randbelow(10**10))):
+    while card_numbers.claim(number := str(60_000_000_000 + secrets.randbelow(10**10))):
         pass
     return number
 
 
-def clean_number(text: str | None, field: str) -> str | None:
-    """Refuses what is likelier a spreadsheet's accident than a card."""
-    number = bounds.optional_text(text, field)
-    if number and (bounds.SCIENTIFIC.fullmatch(number) or re.fullmatch(r"\d+[.,]0+", number)):
-        raise bounds.mangled(number, field)
-    if number and (_TOTALS.fullmatch(number) or not any(map(str.isalnum, number))):
-        raise invalid(field, f"{number} is not a card number. Leave out totals and footers.")
-    return number
+clean_number = card_numbers.clean
 
 
 def issue(member: Member) -> None:
-    db.session.add(Card(loyalty_id=member.loyalty_id, member_id=member.id, issued_at=clock.now()))
-    db.session.flush()
+    card = {"loyalty_id": member.loyalty_id, "member_id": member.id, "issued_at": clock.now()}
+    card_numbers.store([card | {"status": CardStatus.ACTIVE.value}])
     db.session.expire(member, ["cards"])
 
 
@@ -73,13 +63,13 @@ def replace(
     if member.loyalty_id != old_card:
         why = f"Card {old_card} has already been replaced, by {member.loyalty_id}."
         raise Refusal(Reason.INVALID, why)
-    new_card = clean_number(new_card, "new_card") or unused_number()
-    if db.session.get(Card, new_card):
+    new_card = card_numbers.clean(new_card, "new_card") or unused_number()
+    if card_numbers.claim(new_card):
         raise Refusal(Reason.ALREADY_EXISTS, f"Card {new_card} is already in use.", "new_card")
     set_status(member_id, old_card, old_status, actor, reason)
     member.loyalty_id = new_card
     issue(member)
-    search.index(member)
+    search_terms.index(member)
     activity.record_change(
         member_id,
         actor,

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import SQLColumnExpression, select
 
 from models.base import db
-from models.members import Card, Member
+from models.members import Member
 from models.partners import IdentifierType
 from services.base import bounds
 from services.base.refusals import Reason, Refusal
-from services.members import contact
+from services.members import card_numbers, contact
 from services.program.current import Program
 
 
@@ -28,44 +28,59 @@ def newest(count: int) -> Sequence[Member]:
     return db.session.scalars(select(Member).order_by(Member.id.desc()).limit(count)).all()
 
 
-def by_card(loyalty_id: str) -> Member | None:
-    return db.session.scalar(select(Member).join(Card).where(Card.loyalty_id == loyalty_id))
+def by_card(number: str, field: str | None = None) -> Member | None:
+    match = card_numbers.find(number, field)
+    return by_id(match.member_id) if match else None
 
 
 def by_card_or_account(text: str, field: str) -> Member:
-    text = bounds.required_text(text, field)
+    seen = bounds.required_identifier(text, field)
     member = (
-        by_card(text)
-        or by_card(text.replace(" ", "").replace("-", ""))
-        or db.session.scalar(select(Member).filter_by(account_id=text.lower()))
+        by_card(text, field)
+        or by_card(seen.replace(" ", "").replace("-", ""), field)
+        or db.session.scalar(select(Member).filter_by(account_id=seen.lower()))
     )
     if member is None:
-        why = f"No member has the card number or account id {text}."
+        why = f"No member has the card number or account id {seen}."
         raise Refusal(Reason.MEMBER_NOT_FOUND, why, field)
     return member
 
 
-def by_identifier(program: Program, kind: IdentifierType, identifier: str) -> Member:
+def by_identifier(
+    program: Program, kind: IdentifierType, identifier: str
+) -> tuple[Member, str | None]:
+    """The member and, if a card found them, that card as it is stored."""
     identifier = bounds.required_text(identifier, "identifier")
-    query = select(Member).limit(2)
+    if kind is IdentifierType.LOYALTY_ID:
+        if match := card_numbers.find(identifier):
+            return by_id(match.member_id), match.card
+    else:
+        column, spellings = spellings_of(program, kind, identifier)
+        for spelling in spellings:
+            found = db.session.scalars(select(Member).where(column == spelling).limit(2)).all()
+            if len(found) > 1:
+                why = "Several members share that phone number. Use another identifier."
+                raise Refusal(Reason.AMBIGUOUS_IDENTIFIER, why)
+            if found:
+                return found[0], None
+    raise Refusal(Reason.MEMBER_NOT_FOUND, f"No member has that {kind}.")
+
+
+def spellings_of(
+    program: Program, kind: IdentifierType, identifier: str
+) -> tuple[SQLColumnExpression[str | None], list[str]]:
+    """The column for any identifier but a card, and how it may be spelt there, the best first."""
+    # An exact match wins: version 0.1 kept apart two that differ only in what cannot be seen.
+    spellings = list(dict.fromkeys((identifier, bounds.as_seen(identifier))))
     match kind:
-        case IdentifierType.ACCOUNT_ID:
-            query = query.filter_by(account_id=identifier.lower())
-        case IdentifierType.LOYALTY_ID:
-            query = query.join(Card).where(Card.loyalty_id == identifier)
         case IdentifierType.EXTERNAL_ID:
-            query = query.filter_by(external_id=identifier)
+            return Member.external_id, spellings
         case IdentifierType.EMAIL:
-            query = query.filter_by(email_key=identifier.lower())
+            return Member.email_key, [each.lower() for each in spellings]
         case IdentifierType.PHONE_NUMBER:
-            query = query.filter_by(phone=contact.to_e164(program, identifier) or identifier)
-    found = db.session.scalars(query).all()
-    if not found:
-        raise Refusal(Reason.MEMBER_NOT_FOUND, f"No member has that {kind}.")
-    if len(found) > 1:
-        why = "Several members share that phone number. Use another identifier."
-        raise Refusal(Reason.AMBIGUOUS_IDENTIFIER, why)
-    return found[0]
+            return Member.phone, list(contact.phone_readings(program, identifier))
+        case _:
+            return Member.account_id, [spellings[-1].lower()]
 
 
 def lock(member_id: int) -> Member:

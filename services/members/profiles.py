@@ -15,7 +15,7 @@ from services.base.database.transactions import transactional
 from services.base.formats import in_words
 from services.base.refusals import Problems, Reason, Refusal, invalid
 from services.events import activity
-from services.members import cards, contact, lookup, search
+from services.members import card_numbers, cards, contact, lookup, search_terms
 from services.program.current import Program, current_program
 
 
@@ -39,9 +39,11 @@ def clean(program: Program, profile: Profile, stored_tier: str | None = None) ->
     """The profile as a member's columns. Refuses with every bad field at once."""
     columns: dict[str, Any] = {}
     problems = Problems()
-    for name in ("first_name", "last_name", "external_id"):
+    for name in ("first_name", "last_name"):
         with problems.caught():
-            columns[name] = bounds.optional_text(getattr(profile, name), name)
+            columns[name] = contact.clean_name(getattr(profile, name), name)
+    with problems.caught():
+        columns["external_id"] = bounds.optional_identifier(profile.external_id, "external_id")
     with problems.caught():
         columns["email"] = email = contact.clean_email(profile.email)
         columns["email_key"] = email and email.lower()
@@ -66,15 +68,13 @@ def taken(field: str, value: str) -> Refusal:
 def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
     """A ghost's card registers that ghost, who keeps the points."""
     columns = clean(current_program(), profile)
-    card = cards.clean_number(card, "card")
-    holder = lookup.by_card(card) if card else None
-    member = lookup.lock(holder.id) if holder else None
-    if (
-        card
-        and member
-        and (member.status != AccountStatus.UNREGISTERED or member.loyalty_id != card)
-    ):
-        raise taken("card", card)
+    card = card_numbers.clean(card, "card")
+    holders = card_numbers.claim(card) if card else []
+    member = lookup.lock(holders[0].member_id) if holders else None
+    if card and member:
+        is_ghost = member.status == AccountStatus.UNREGISTERED and not member.erased_at
+        if not is_ghost or [each.card for each in holders] != [member.loyalty_id]:
+            raise taken("card", card)
     _refuse_if_taken(columns, member)
 
     if member:
@@ -90,8 +90,9 @@ def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
         db.session.add(member)
         db.session.flush()
         cards.issue(member)
-    search.index(member)
-    title = "Card registered" if holder else "Enrolled"
+    search_terms.index(member)
+    member.email_book_by_hand |= _is_staff(actor) and bool(columns["email_book"])
+    title = "Card registered" if holders else "Enrolled"
     activity.record_change(member.id, actor, Action.MEMBER_ENROLLED, title, after=_audited(member))
     return member
 
@@ -100,13 +101,15 @@ def enrol(profile: Profile, actor: Actor, card: str | None = None) -> Member:
 def edit(member_id: int, changes: Mapping[str, str | None], actor: Actor) -> None:
     """`changes` has some of a profile's fields. The others stay as they now are."""
     member = lookup.lock_for_editing(member_id)
-    columns = clean(current_program(), replace(Profile.of(member), **changes), member.tier)
+    cleaned = clean(current_program(), Profile(**changes), member.tier)
+    columns = {name: cleaned[name] for name in cleaned if name.removesuffix("_key") in changes}
     _refuse_if_taken(columns, member)
     before = _audited(member)
     _assign(member, columns)
     after = _audited(member)
+    member.email_book_by_hand |= _is_staff(actor) and after["email_book"] != before["email_book"]
     if changed := [in_words(name) for name in after if after[name] != before[name]]:
-        search.index(member)
+        search_terms.index(member)
         title = f"Profile changed: {', '.join(changed)}"
         activity.record_change(
             member_id, actor, Action.MEMBER_EDITED, title, before=before, after=after
@@ -155,10 +158,14 @@ def set_fraud_block(member_id: int, blocked: bool, actor: Actor, reason: str) ->
 
 def _refuse_if_taken(columns: dict[str, Any], member: Member | None) -> None:
     for field, key in (("email", "email_key"), ("external_id", "external_id")):
-        if columns[key] is not None:
+        if columns.get(key) is not None:
             owner = db.session.scalar(select(Member.id).filter_by(**{key: columns[key]}))
             if owner is not None and (member is None or owner != member.id):
                 raise taken(field, columns[field])
+
+
+def _is_staff(actor: Actor) -> bool:
+    return actor.user_id is not None
 
 
 def _assign(member: Member, columns: dict[str, Any]) -> None:

@@ -5,18 +5,14 @@ however many members there are.
 """
 
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import phonenumbers
 from sqlalchemy import (
     ColumnElement,
     SQLColumnExpression,
     Text,
     and_,
-    bindparam,
-    delete,
     func,
     select,
 )
@@ -25,20 +21,13 @@ from models.base import db
 from models.ledger import Reservation, Transaction
 from models.members import Member, SearchTerm
 from services.base import bounds
-from services.base.database.statements import Statement, insert_row
 from services.ledger import history
+from services.members.search_terms import fold, index, store, terms_for, words_of
 
-_PLAIN_LETTERS = str.maketrans(
-    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "æ": "ae", "œ": "oe", "\u0131": "i"}
-)
-_NOT_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
+__all__ = ["Results", "find", "fold", "index", "store", "terms_for"]
+
 _GUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-_LONGEST_TERM = 80
-_MOST_WORDS = 6
 _MOST_CANDIDATES = 50_000
-
-_INSERT = Statement(insert_row(SearchTerm))
-_CLEAR = Statement(delete(SearchTerm).where(SearchTerm.member_id == bindparam("member_id")))
 
 
 @dataclass(frozen=True)
@@ -50,36 +39,6 @@ class Results:
 
     def __len__(self) -> int:
         return len(self.members) + len(self.reservations) + len(self.transactions)
-
-
-def fold(text: str) -> str:
-    """Only the letters and digits, without case or accents."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
-    return _NOT_LETTER_OR_DIGIT.sub("", text.lower())[:_LONGEST_TERM]
-
-
-def terms_for(name: str, phone: str | None, identifiers: Iterable[str | None]) -> set[str]:
-    words = _words(name)
-    # Every rotation, so that the name is found from any of its words, in either order.
-    terms = {"".join(words[n:] + words[:n])[:_LONGEST_TERM] for n in range(len(words))}
-    terms |= {fold(each) for each in identifiers if each}
-    if phone:
-        number = phonenumbers.parse(phone)
-        terms |= {phone[1:], phonenumbers.national_significant_number(number)}
-    return terms - {""}
-
-
-def index(member: Member) -> None:
-    db.session.flush()
-    cards = [card.loyalty_id for card in member.cards]
-    terms = terms_for(member.name, member.phone, [member.email, member.external_id, *cards])
-    store({member.id: terms}, replacing=[member.id])
-
-
-def store(terms: dict[int, set[str]], *, replacing: Iterable[int]) -> None:
-    _CLEAR.run_each([{"member_id": member_id} for member_id in replacing])
-    _INSERT.run_each([{"term": term, "member_id": key} for key in terms for term in terms[key]])
 
 
 def find(text: str, limit: int) -> Results:
@@ -117,9 +76,9 @@ def _matching_members(text: str, limit: int) -> list[int]:
     found = starting_with(prefix)
     if not found and prefix.isdigit() and prefix.startswith("0") and len(prefix) > 7:
         found = starting_with(prefix.lstrip("0") or "0")  # a phone number with a dialling prefix
-    words = sorted(_words(text), key=len, reverse=True)
+    words = sorted(words_of(text), key=len, reverse=True)
     if not found and len(words) == 2:  # a whole name after the start of the other
-        found = starting_with("".join(_words(text)[::-1]))
+        found = starting_with("".join(words_of(text)[::-1]))
     if not found and len(words) > 1:  # the start of each word, as in "sil an" for Ana Silva
         # A name's terms each hold all of its words, so one range of the index is enough.
         candidates = by_term.add_columns(SearchTerm.term).where(_starts(SearchTerm.term, words[0]))
@@ -128,10 +87,6 @@ def _matching_members(text: str, limit: int) -> list[int]:
         query = select(pool.c.member_id).where(*(rest.contains(word) for word in words[1:]))
         found = list(db.session.scalars(query.limit(limit)))
     return list(dict.fromkeys(found))[:limit]
-
-
-def _words(text: str) -> list[str]:
-    return [word for word in map(fold, re.split(r"[\s,-]+", text)) if word][:_MOST_WORDS]
 
 
 def _starts(term: SQLColumnExpression[str], prefix: str) -> ColumnElement[bool]:
