@@ -63,6 +63,7 @@ class Member(Base):
         partial_index(
             "ix_members_external_id", "external_id", where="external_id IS NOT NULL", unique=True
         ),
+        partial_index("ix_members_review", "tier_review_on", where="tier_review_on IS NOT NULL"),
         partial_index("ix_members_phone", "phone", where="phone IS NOT NULL"),
         partial_index("ix_members_household", "household_id", where="household_id IS NOT NULL"),
         partial_index(
@@ -88,7 +89,12 @@ class Member(Base):
     email_book: Mapped[Document] = mapped_column(default=dict)
 
     status: Mapped[str] = mapped_column(default=AccountStatus.ACTIVE)
-    tier: Mapped[str] = mapped_column(default=NO_TIER)
+    tier: Mapped[str] = mapped_column(default=NO_TIER)  # granted, by staff or a list
+    tier_until: Mapped[str | None]  # its last day
+    # A copy of what services.members.tiers works out, for lists, values and events. It is due to be
+    # worked out again after `tier_review_on`.
+    current_tier: Mapped[str | None]
+    tier_review_on: Mapped[str | None]
     fraud_block: Mapped[bool] = mapped_column(default=False)
 
     household_id: Mapped[int | None] = mapped_column(ForeignKey("households.id"))
@@ -105,6 +111,7 @@ class Member(Base):
     entry_count: Mapped[int] = mapped_column(default=0)
     last_activity_at: Mapped[int | None]
     lot_count: Mapped[int] = mapped_column(server_default="0")
+    owed: Mapped[int] = mapped_column(server_default="0")  # after returns of points already spent
     active_on: Mapped[str | None]  # the day of the last activity, or of the opening balance
     active_noted_on: Mapped[str | None]  # the day on which that was recorded
     lapsed_on: Mapped[str | None]  # the last day of the points that inactivity has overtaken
