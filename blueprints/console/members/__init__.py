@@ -1,5 +1,13 @@
 """Finding a member, and everything done from their page."""
 
-from blueprints.console.members import actions, households, page, rewards, search, transactions
+from blueprints.console.members import (
+    actions,
+    closing,
+    households,
+    page,
+    rewards,
+    search,
+    transactions,
+)
 
-SCREENS = (actions, households, page, rewards, search, transactions)
+SCREENS = (actions, closing, households, page, rewards, search, transactions)

@@ -15,7 +15,6 @@ from blueprints.console.kit.fields import (
     Paragraph,
     Radios,
     ReasonForm,
-    Switch,
     Text,
     named,
     reason_field,
@@ -24,8 +23,8 @@ from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.members.page import page_of
 from models.members import NO_TIER, AccountStatus, CardStatus, PreferenceStatus
 from services.base.refusals import Reason, Refusal
-from services.desk import closing, erasure
-from services.members import cards, households, lookup, notes, profiles
+from services.desk import adjustments, erasure, tiers
+from services.members import cards, lookup, notes, profiles
 from services.members.profiles import Profile
 from services.redeeming import preferences
 
@@ -79,11 +78,6 @@ class NoteForm(Form):
     note = Paragraph("Note", "Every member of staff can read it.", required=True)
 
 
-class CloseForm(Form):
-    write_off = Switch("Write off the balance", "The points leave as an expiry entry.")
-    reason = reason_field()
-
-
 class EraseForm(Form):
     confirm = Confirmation("I understand that this cannot be undone")
 
@@ -99,8 +93,9 @@ def enrol() -> Page:
         if not any(value for name, value in entered.items() if name != "tier"):
             raise Refusal(Reason.MISSING, "Enter a name, a contact or a card number.")
         card = entered.pop("card")
-        member = profiles.enrol(Profile(**entered), actor(), card)
-        return done(f"Enrolled, with card {member.loyalty_id}.", page_of(member))
+        member, tier_change = tiers.enrol(Profile(**entered), actor(), card)
+        said = adjustments.outcome(g.program, tier_change, "")
+        return done(f"Enrolled, with card {member.loyalty_id}. {said}".strip(), page_of(member))
 
     return dialog("Enrol a member", form, act, url_for("search.find"), button="Enrol", once=True)
 
@@ -113,8 +108,8 @@ def edit(account_id: str) -> Page:
     form.tier.offer(g.program.tiers, g.program.tier_name)
 
     def act() -> str:
-        profiles.edit(member.id, form.edited(), actor())
-        return "The profile is saved."
+        tier_change = tiers.edit_profile(member.id, form.edited(), actor())
+        return f"The profile is saved. {adjustments.outcome(g.program, tier_change, '')}".strip()
 
     return dialog("Edit profile", form, act, page_of(member))
 
@@ -216,24 +211,6 @@ def add_note(account_id: str) -> Page:
         return "The note is added."
 
     return dialog("Add a note", form, act, page_of(member), button="Add note", once=True)
-
-
-@blueprint.route("/<account_id>/close", methods=GET_AND_POST)
-@access.manage
-def close(account_id: str) -> Page:
-    member, form = lookup.get(account_id), CloseForm()
-
-    def act() -> str:
-        closing.close(member.id, actor(), form.reason.data, write_off=form.write_off.data)
-        return "The account is closed."
-
-    intro = (
-        f"{member.label} has {g.program.formats.points(member.balance)}. "
-        "Closing releases their open holds and takes them out of their household."
-    )
-    intro += households.consequence_of_leaving(member)
-    title = "Close account"
-    return dialog(title, form, act, page_of(member), button=title, intro=intro, danger=True)
 
 
 @blueprint.route("/<account_id>/erase", methods=GET_AND_POST)

@@ -37,6 +37,7 @@ def show(account_id: str) -> Page:
             options=balances.options(g.program, standing),
             reservations=holds.open_reservations(member_id),
             pending=adjustments.pending(member_id),
+            title_of=adjustments.title_of,
             expiring=last_days.upcoming(g.program, standing.member),
             today=days.of(clock.now(), g.program.zone),
             **_timeline(member),
