@@ -1,122 +1,103 @@
-"""The fault run: two nodes on one database, killed again and again under retrying clients."""
+"""The fault run: two nodes, killed again and again under retrying clients.
+
+On PostgreSQL the database has a synchronous standby. It also fails over, crashes, and has its
+connections cut.
+"""
 
 import argparse
-import itertools
 import sys
-import threading
 import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from random import Random
 
-import requests
-
 from benchmarks import instances
+from benchmarks.fault_clients import CARDS, Clients
+from tests.harness.proxy import Proxy
 from tests.harness.receiver import Receiver
 from tests.harness.server import POINTDESK, Server, pointdesk, wait_until
-from tests.harness.till import Till, over_http
 
-HOUSEHOLDS, SIZE, OPENING, CLIENTS = 4, 4, 1500, 8
-CARDS = [f"{household}-{place}" for household in range(HOUSEHOLDS) for place in range(SIZE)]
+OPENING, CLIENTS = 1500, 8
 WITHOUT_LOCKS = (
     "import sqlalchemy; sqlalchemy.Select.with_for_update = lambda self, **_: self\n"
     "import app; app.main()"
 )
 
 
-class Clients:
-    """Each request is sent, to either node, until it gets an answer that settles it."""
+class Cluster:
+    """A primary and its standby. One node reaches them directly, and the other through proxies."""
 
-    def __init__(self, nodes, credentials):
-        self._senders = [over_http(node.url) for node in nodes]
-        self._lock, self._turn, self._keys = threading.Lock(), itertools.count(), itertools.count()
-        self.counts, self.stopped = Counter(), False
-        self.transactions, self.reservations = {}, {}  # what was acknowledged
-        till = Till.sign_in(self._send, credentials)
-        self._tills = [till.serving(card) for card in CARDS]
-
-    def _count(self, name):
-        with self._lock:
-            self.counts[name] += 1
-
-    def _send(self, *request, **options):
-        deadline = time.monotonic() + 120
-        while time.monotonic() < deadline:
-            with suppress(requests.RequestException):
-                answer = self._senders[next(self._turn) % 2](*request, **options)
-                if answer.status != 503:
-                    self._count("operations")
-                    self._count(answer.status)
-                    return answer
-            self._count("retries")
-            time.sleep(0.02)
-        raise TimeoutError("no node answered for two minutes")
-
-    def run(self, seed):
-        random = Random(seed)
-        while not self.stopped:
-            till = random.choice(self._tills)
-            moved = (
-                self._reward(till, random) if random.random() < 0.5 else self._spend(till, random)
-            )
-            if moved and random.random() < 0.15:
-                transaction_id, points = moved
-                self._record(till.void(transaction_id, key=self._key()), -points)
-
-    def _key(self):
-        return f"k{next(self._keys)}"
-
-    def _record(self, answer, points):
-        if answer.status != 200:
-            return None
-        self.transactions[answer["transactionId"]] = points
-        return answer["transactionId"], points
-
-    def _reward(self, till, random):
-        # On average a little less is earned than is asked for, so that pools keep running dry.
-        points, guard = (
-            random.randint(-300, 1200) or 1,
-            random.choice(("key", "externalReferenceId")),
+    def __init__(self, primary, stack):
+        primary.sql(
+            "ALTER SYSTEM SET synchronous_standby_names = 'standby'", "SELECT pg_reload_conf()"
         )
-        return self._record(till.reward(points, **{guard: self._key()}), points)
+        self.primary, self.standby = primary, primary.add_standby()  # which copies that setting
+        ports = [self.primary.port, self.standby.port]
+        self._proxies = [stack.enter_context(Proxy(port)) for port in ports]
+        self.urls = [_url(ports), _url([proxy.port for proxy in self._proxies])]
 
-    def _spend(self, till, random):
-        points = random.randint(500, 1500)
-        held = till.reserve(points, key=self._key())
-        if held.status != 200:
-            return None
-        if held["availablePointBalance"] < 0:
-            self._count("overdrawn")
-        token = held["reservationToken"]
-        if random.random() < 0.2:
-            self.reservations[token] = "cancelled"
-            till.cancel(token)
-            return None
-        self.reservations[token] = "redeemed"
-        guard = random.choice(("key", "externalReferenceId"))
-        return self._record(till.redeem(token, **{guard: self._key()}), -points)
+    def fail_over(self):
+        """Until the old primary is back as its standby, the new one acknowledges no write."""
+        self.primary.kill()
+        self.standby.promote()
+        self.primary, self.standby = self.standby, self.primary
+        self.standby.follow(self.primary)
+
+    def crash(self):
+        self.primary.stop()
+        self.primary.start()
+        self.primary.wait_for_standby()
+
+    def cut_connections(self):
+        for proxy in self._proxies:
+            proxy.cut()
+        self.primary.sql(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+            "WHERE application_name = 'pointdesk'"
+        )
 
 
-def break_things(clients, workers, nodes, postgres, operations, kills):
+def _url(ports):
+    hosts = ",".join(f"127.0.0.1:{port}" for port in ports)
+    return f"postgresql://postgres@{hosts}/faults?target_session_attrs=read-write"
+
+
+def break_things(clients, workers, nodes, cluster, operations, kills, failovers):
+    """The nodes' faults and the database's are each spread over the run, so they can coincide."""
     random = Random(0)
+
+    def kill_a_node():
+        node = random.choice(nodes)
+        node.kill()
+        # It refuses to start while the database is away, so it is restarted, as systemd would.
+        wait_until(node.keep_starting, 300)
 
     def after(done):
         wait_until(
             lambda: clients.counts["operations"] >= done or any(w.done() for w in workers), 900
         )
 
-    for number in range(1, kills + 1):
-        after(operations * number // (kills + 1))
-        node = random.choice(nodes)
-        node.kill()
-        node.start()
-        clients.counts["kills"] += 1
-        if postgres and number % 4 == 2:
-            postgres.stop()
-            postgres.start()
-            clients.counts["database restarts"] += 1
-    after(operations)
+    def inflict(*kinds):
+        plan = [
+            (operations * (number + phase) / count, name, fault)
+            for name, fault, count, phase in kinds
+            for number in range(count)
+        ]
+        for due, name, fault in sorted(plan, key=lambda step: step[0]):
+            after(max(due, clients.counts["operations"] + 2 * CLIENTS))  # so it meets live load
+            fault()
+            clients.counts[name] += 1
+
+    with ThreadPoolExecutor(1) as pool:
+        killing = pool.submit(inflict, ("kills", kill_a_node, kills, 0.4))
+        if cluster:
+            inflict(
+                ("failovers", cluster.fail_over, failovers, 0.6),
+                ("database crashes", cluster.crash, failovers, 0.2),
+                ("times that connections were cut", cluster.cut_connections, kills, 0.1),
+            )
+        killing.result()
+    after(max(operations, clients.counts["operations"] + 2 * CLIENTS))
 
 
 def find_problems(desk, clients, receiver, patience):
@@ -125,10 +106,11 @@ def find_problems(desk, clients, receiver, patience):
     )
     stored, acknowledged = set(desk.sql(moved)), set(clients.transactions.items())
     [[total]] = desk.sql("SELECT sum(balance) FROM members")
+    # As if the claims of the senders that were killed had run out, which takes a while.
+    desk.sql("UPDATE deliveries SET due_at = 0 WHERE due_at IS NOT NULL")
+    pending = "SELECT id FROM deliveries WHERE state = 'pending' LIMIT 1"
     with suppress(AssertionError):
-        wait_until(
-            lambda: not desk.sql("SELECT id FROM deliveries WHERE state = 'pending'"), patience
-        )
+        wait_until(lambda: not desk.sql(pending), patience, every=0.5)
     entries = "SELECT loyalty_id, sequence FROM entries JOIN members ON members.id = member_id"
     arrived = [(each["loyaltyId"], each["sequence"]) for each in receiver.events("BALANCE_UPDATE")]
     clients.counts.update(
@@ -151,6 +133,7 @@ def find_problems(desk, clients, receiver, patience):
         "answers that showed an overdraft": clients.counts["overdrawn"],
         "events that never arrived": len(set(desk.sql(entries)) - set(arrived)),
         "server errors": clients.counts[500],
+        "requests made after their token had lapsed": clients.counts[401],
         "mismatches found by verify": count_mismatches(desk),
     }
     return {name: count for name, count in found.items() if count}
@@ -161,9 +144,14 @@ def count_mismatches(desk):
     return verified.returncode and max(len(verified.stdout.splitlines()), 1)
 
 
-def run(engine, operations, kills, *, locks=True):
+def run(engine, operations, kills, failovers=0, *, locks=True):
     """Returns what happened, and any problems."""
-    with instances.site(engine) as site, Receiver() as receiver, ExitStack() as stack:
+    small = {"shared_buffers": "'128MB'", "max_wal_size": "'1GB'", "wal_keep_size": "'256MB'"}
+    with (
+        instances.site(engine, wal_retrieve_retry_interval="'100ms'", **small) as site,
+        Receiver() as receiver,
+        ExitStack() as stack,
+    ):
         desk = site.desk("faults")
         desk.run("webhook", "add", receiver.url)
         rows = [
@@ -175,17 +163,23 @@ def run(engine, operations, kills, *, locks=True):
         )
         desk.run("import", "members", listed)
         command = (*(POINTDESK if locks else (sys.executable, "-c", WITHOUT_LOCKS)), "serve")
-        nodes = [stack.enter_context(Server(desk.environ, command=command)) for _ in range(2)]
+        cluster, environs = None, [desk.environ] * 2
+        if site.postgres and (kills or failovers):
+            desk.disconnect()
+            cluster = Cluster(site.postgres, stack)
+            environs = [desk.variant(DATABASE_URL=url).environ for url in cluster.urls]
+            desk = desk.variant(DATABASE_URL=cluster.urls[0])
+        nodes = [stack.enter_context(Server(each, command=command)) for each in environs]
         clients = Clients(nodes, desk.partners["tills"])
         with ThreadPoolExecutor(CLIENTS) as pool:
             workers = [pool.submit(clients.run, seed) for seed in range(CLIENTS)]
             try:
-                break_things(clients, workers, nodes, site.postgres, operations, kills)
+                break_things(clients, workers, nodes, cluster, operations, kills, failovers)
             finally:
                 clients.stopped = True
             for worker in workers:
                 worker.result()
-        problems = find_problems(desk, clients, receiver, patience=300)
+        problems = find_problems(desk, clients, receiver, patience=900)
         desk.disconnect()
         return clients.counts, problems
 
@@ -193,16 +187,24 @@ def run(engine, operations, kills, *, locks=True):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.faults", description=__doc__)
     parser.add_argument("--engine", choices=("sqlite", "postgresql"), action="append")
-    parser.add_argument("--operations", type=int, default=50_000)
-    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--operations", type=int, default=200_000)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--failovers", type=int, default=5, help="and as many database crashes")
     parser.add_argument("--without-locks", action="store_true", help="shows that the run can fail")
     chosen, failed = parser.parse_args(), False
     # SQLite has no row locks to take out.
     for engine in chosen.engine or ["postgresql"] + ["sqlite"] * (not chosen.without_locks):
+        began = time.monotonic()
         counts, problems = run(
-            engine, chosen.operations, chosen.kills, locks=not chosen.without_locks
+            engine,
+            chosen.operations,
+            chosen.kills,
+            chosen.failovers,
+            locks=not chosen.without_locks,
         )
-        print(f"{engine}: {'FAILED' if problems else 'passed'}")
+        print(
+            f"{engine}: {'FAILED' if problems else 'passed'} in {time.monotonic() - began:,.0f} s"
+        )
         for name, count in (dict(counts) | problems).items():
             print(
                 f"  {count:>8,}  {f'answered {name}' if isinstance(name, int) else name}",

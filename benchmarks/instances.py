@@ -28,7 +28,7 @@ class Site:
 
 
 @contextmanager
-def site(engine):
+def site(engine, **changes):
     settings = {
         "shared_buffers": "'2GB'",
         "max_wal_size": "'8GB'",
@@ -36,6 +36,6 @@ def site(engine):
     }
     with (
         tempfile.TemporaryDirectory(prefix="pointdesk-") as folder,
-        Postgres(**settings) if engine == "postgresql" else nullcontext() as postgres,
+        Postgres(**settings | changes) if engine == "postgresql" else nullcontext() as postgres,
     ):
         yield Site(Path(folder), postgres)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,9 +10,24 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
 import requests
 
 POINTDESK = [sys.executable, str(Path(__file__).parents[2] / "app.py")]
+# The user for programs that will not run as root.
+UNPRIVILEGED = "nobody" if getattr(os, "geteuid", lambda: 1)() == 0 else None
+
+
+def system_program(name):
+    """Without it, a test skips, except in CI."""
+    if not (path := shutil.which(name) or shutil.which(name, path="/usr/sbin")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def free_port():
@@ -78,6 +94,12 @@ class Server:
             self.kill()
             raise
 
+    def keep_starting(self):
+        """Starts it if it is not running, and says whether it listens yet."""
+        if self.process.poll() is not None:
+            self.launch()
+        return is_listening(self.port)
+
     def is_ready(self):
         assert self.process.poll() is None, self.log.read_text()[-2000:]
         with contextlib.suppress(requests.RequestException), loopback_session() as session:
@@ -91,5 +113,4 @@ class Server:
         wait_until(self.port_is_closed)
 
     def port_is_closed(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) != 0
+        return not is_listening(self.port)

@@ -1,13 +1,12 @@
 from benchmarks import faults
 
 
-def test_nothing_is_lost_when_nodes_and_the_database_are_killed(engine):
-    counts, problems = faults.run(engine, operations=2000, kills=3)
+def test_nothing_is_lost_or_doubled_through_kills_cuts_and_a_failover(engine):
+    counts, problems = faults.run(engine, operations=1500, kills=3, failovers=1)
 
     assert problems == {}
-    assert (
-        counts["kills"] == 3 and counts["retries"] and counts["transactions"] > 300 and counts[400]
-    )
+    assert (counts["kills"], counts["failovers"]) == (3, 1 if engine == "postgresql" else 0)
+    assert counts["retries"] and counts["transactions"] > 300 and counts[400]
 
 
 def test_the_fault_run_fails_without_the_locking():

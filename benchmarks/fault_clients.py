@@ -1,0 +1,110 @@
+"""The fault run's tills, which never give up on a request, and remember what they were told."""
+
+import itertools
+import json
+import threading
+import time
+from collections import Counter
+from http.client import HTTPConnection, HTTPException
+from random import Random
+from urllib.parse import urlencode
+
+from tests.harness.till import Answer, Till
+
+HOUSEHOLDS, SIZE = 4, 4
+CARDS = [f"{household}-{place}" for household in range(HOUSEHOLDS) for place in range(SIZE)]
+
+
+def sender(port):
+    """It shares the cores with what it tests, and `requests` would take a third of them."""
+    local = threading.local()
+
+    def send(method, path, headers=None, **content):
+        if not hasattr(local, "connection"):
+            local.connection = HTTPConnection("127.0.0.1", port, timeout=30)
+        kind, body = "json", json.dumps(content["json"]) if "json" in content else ""
+        if "data" in content:
+            kind, body = "x-www-form-urlencoded", urlencode(content["data"])
+        try:
+            headers = {"Content-Type": f"application/{kind}"} | (headers or {})
+            local.connection.request(method, path, body.encode(), headers)
+            got = local.connection.getresponse()
+            return Answer(got.status, json.loads(got.read() or "null"), got.headers)
+        except (OSError, HTTPException):
+            local.connection.close()
+            return None
+
+    return send
+
+
+class Clients:
+    """Each request is sent, to either node, until it gets an answer that settles it."""
+
+    def __init__(self, nodes, credentials):
+        self._senders = [sender(node.port) for node in nodes]
+        self._lock, self._turn, self._keys = threading.Lock(), itertools.count(), itertools.count()
+        self.counts, self.stopped = Counter(), False
+        self.transactions, self.reservations = {}, {}  # what was acknowledged
+        till = Till.sign_in(self._send, credentials)
+        self._tills = [till.serving(card) for card in CARDS]
+
+    def _count(self, name):
+        with self._lock:
+            self.counts[name] += 1
+
+    def _send(self, *request, **options):
+        deadline, first = time.monotonic() + 300, next(self._turn) % 2
+        while time.monotonic() < deadline:
+            for send in (self._senders[first], self._senders[1 - first]):
+                answer = send(*request, **options)
+                if answer and answer.status != 503:
+                    self._count("operations")
+                    self._count(answer.status)
+                    return answer
+                self._count("retries")
+            time.sleep(0.1)
+        raise TimeoutError("no node answered for five minutes")
+
+    def run(self, seed):
+        random = Random(seed)
+        while not self.stopped:
+            till = random.choice(self._tills)
+            moved = (
+                self._reward(till, random) if random.random() < 0.5 else self._spend(till, random)
+            )
+            if moved and random.random() < 0.15:
+                transaction_id, points = moved
+                self._record(till.void(transaction_id, key=self._key()), -points)
+
+    def _key(self):
+        return f"k{next(self._keys)}"
+
+    def _record(self, answer, points):
+        if answer.status != 200:
+            return None
+        self.transactions[answer["transactionId"]] = points
+        return answer["transactionId"], points
+
+    def _reward(self, till, random):
+        # On average a little less is earned than is asked for, so that pools keep running dry.
+        points, guard = (
+            random.randint(-300, 1200) or 1,
+            random.choice(("key", "externalReferenceId")),
+        )
+        return self._record(till.reward(points, **{guard: self._key()}), points)
+
+    def _spend(self, till, random):
+        points = random.randint(500, 1500)
+        held = till.reserve(points, key=self._key())
+        if held.status != 200:
+            return None
+        if held["availablePointBalance"] < 0:
+            self._count("overdrawn")
+        token = held["reservationToken"]
+        if random.random() < 0.2:
+            self.reservations[token] = "cancelled"
+            till.cancel(token)
+            return None
+        self.reservations[token] = "redeemed"
+        guard = random.choice(("key", "externalReferenceId"))
+        return self._record(till.redeem(token, **{guard: self._key()}), -points)
