@@ -12,6 +12,7 @@ from services.base.config import Config
 from services.base.database import faults, upkeep
 from services.events import sender
 from services.imports import uploads
+from services.ledger import totals
 from services.operations import housekeeping, jobs, nodes
 from services.operations.jobs import Work
 
@@ -39,6 +40,7 @@ class Background:
                 (self._open_lanes, 0.25),
                 (self._import, 0.5),
                 (upkeep.tend, 3),
+                (totals.fold, 30),
                 (partial(housekeeping.run_if_due, self._config.idle_timeout), 20),
             )
         ]

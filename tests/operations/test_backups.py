@@ -57,7 +57,7 @@ def test_a_backup_under_load_is_of_one_instant(desk, engine, new_desk, tmp_path)
         copy = new_desk(engine)
         copy.run("restore", tmp_path / str(number))
         copy.run("verify")
-    assert copy.sql("SELECT id FROM entries WHERE type = 'ADHOC_REDEEM'")
+    assert copy.sql("SELECT id FROM transactions WHERE type = 'ADHOC_REDEEM'")
 
 
 def test_restore_refuses_a_damaged_file_or_a_used_instance(desk, engine, new_desk, tmp_path):
