@@ -5,6 +5,7 @@ connections cut.
 """
 
 import argparse
+import csv
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ from random import Random
 
 from benchmarks import instances
 from benchmarks.fault_clients import CARDS, Clients
+from services.ledger import totals
 from tests.harness.proxy import Proxy
 from tests.harness.receiver import Receiver
 from tests.harness.server import POINTDESK, Server, pointdesk, wait_until
@@ -102,7 +104,8 @@ def break_things(clients, workers, nodes, cluster, operations, kills, failovers)
 
 def find_problems(desk, clients, receiver, patience):
     moved = (
-        "SELECT transaction_id, sum(points) FROM entries WHERE partner_id IS NOT NULL GROUP BY 1"
+        "SELECT transaction_id, sum(points) FROM entries JOIN transactions USING (transaction_id) "
+        "WHERE partner_id IS NOT NULL GROUP BY 1"
     )
     stored, acknowledged = set(desk.sql(moved)), set(clients.transactions.items())
     [[total]] = desk.sql("SELECT sum(balance) FROM members")
@@ -130,6 +133,7 @@ def find_problems(desk, clients, receiver, patience):
         "points by which the balances are out": abs(
             total - len(CARDS) * OPENING - sum(clients.transactions.values())
         ),
+        "points by which the liability report is out": abs(total - closing_liability(desk)),
         "answers that showed an overdraft": clients.counts["overdrawn"],
         "events that never arrived": len(set(desk.sql(entries)) - set(arrived)),
         "server errors": clients.counts[500],
@@ -137,6 +141,15 @@ def find_problems(desk, clients, receiver, patience):
         "mismatches found by verify": count_mismatches(desk),
     }
     return {name: count for name, count in found.items() if count}
+
+
+def closing_liability(desk):
+    with desk.context():
+        totals.fold()  # the nodes have been folding too, and were killed at it
+    report = desk.run("report", "liability", "--from", "2000-01-01", "--to", "2100-01-01").stdout
+    lines = list(csv.reader(report.splitlines()))
+    column = next(line.index("Points") for line in lines if "Points" in line)
+    return next(int(line[column]) for line in lines if "Closing" in line)
 
 
 def count_mismatches(desk):

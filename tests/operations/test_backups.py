@@ -1,12 +1,16 @@
 import gzip
+import json
 import threading
+from pathlib import Path
 
 import pytest
 
 from models.base import db
 from services.base.database import schema
+from services.events import sender
 from tests.console.routes import furnish
 from tests.harness.desk import PASSWORD
+from tests.harness.receiver import Receiver
 
 NOT_COPIED = {"counters", "jobs", "logins", "nodes", "audit_log", "program"}
 
@@ -63,10 +67,20 @@ def test_a_backup_under_load_is_of_one_instant(desk, engine, new_desk, tmp_path)
 def test_restore_refuses_a_damaged_file_or_a_used_instance(desk, engine, new_desk, tmp_path):
     whole, damaged, copy = tmp_path / "whole", tmp_path / "damaged", new_desk(engine)
     desk.run("backup", whole)
-    lines = gzip.decompress(whole.read_bytes()).splitlines(keepends=True)
-    for content in (b"", b"text", whole.read_bytes()[:-30], gzip.compress(b"".join(lines[:-3]))):
+    packed = whole.read_bytes()
+    lines = gzip.decompress(packed).splitlines(keepends=True)
+    for content in (
+        *(b"", b"text", packed[:-30], packed[:-1], packed[:-8] + bytes(8), packed + packed),
+        gzip.compress(b"".join(lines[:-3])),
+        gzip.compress(b"".join([lines[0], *lines[2:]])),
+        gzip.compress(b"".join([*lines[:-1], b"[[1]]\n", lines[-1]])),
+        gzip.compress(b"".join(lines).replace(b'"loyalty_id"', b'"card"')),
+        gzip.compress(b'{"format": "pointdesk-backup"}\n'),
+    ):
         damaged.write_bytes(content)
-        assert "not a whole Pointdesk backup" in copy.run("restore", damaged, fails=True).stderr
+        for flags in [["--dry-run"], []] if desk.on_sqlite or content == packed[:-1] else []:
+            refused = copy.run("restore", damaged, *flags, fails=True)
+            assert "not a whole Pointdesk backup" in refused.stderr
 
     assert "not empty" in desk.run("restore", whole, fails=True).stderr
     damaged.write_text("someone's notes")
@@ -76,13 +90,99 @@ def test_restore_refuses_a_damaged_file_or_a_used_instance(desk, engine, new_des
     assert copy.balances("1002") == [600]
 
 
-def test_a_backup_of_an_older_schema_is_migrated(engine, new_desk, tmp_path):
-    old, new = new_desk(engine), new_desk(engine)
+def test_a_backup_of_an_older_schema_is_migrated_even_after_init(engine, new_desk, tmp_path):
+    old, new, ready = (new_desk(engine) for _ in range(3))
     with old.context():
-        schema.migrate("0001")
+        schema.migrate("0002")
     old.sql("INSERT INTO households (name) VALUES ('kept')")
+    old.sql("CREATE TABLE nodes (mine TEXT)")  # a later schema has a table of this name
     old.run("backup", tmp_path / "b")
-    new.run("restore", tmp_path / "b")
+    assert "at schema 0002" in old.run("restore", tmp_path / "b", "--dry-run").stdout
+    ready.run("init")
 
-    assert new.sql("SELECT name FROM households") == [("kept",)]
-    assert new.send("GET", "/healthz").status == 200
+    for copy in (new, ready):
+        copy.run("restore", tmp_path / "b")
+        assert copy.sql("SELECT name FROM households") == [("kept",)]
+        assert copy.send("GET", "/healthz").status == 200
+        copy.run("verify")
+
+
+def test_whatever_else_is_in_a_database_is_left_alone(desk, engine, new_desk, tmp_path):
+    path, copy = tmp_path / "b", new_desk(engine)
+    desk.sql("CREATE TABLE jottings (member_id BIGINT REFERENCES members (id), words TEXT)")
+    desk.sql("INSERT INTO jottings VALUES (1, 'no primary key')")
+    desk.sql("CREATE VIEW rich AS SELECT id FROM members")
+    desk.sql("ALTER TABLE households ADD COLUMN region TEXT")
+    assert "left out: households.region, jottings." in desk.run("backup", path).stderr
+
+    # Pointdesk 0.1 wrote other people's tables and columns into the file too.
+    *lines, footer = map(json.loads, gzip.decompress(path.read_bytes()).splitlines())
+    at = [isinstance(line, dict) and line.get("table") for line in lines].index("households")
+    lines[at]["columns"].append("region")
+    lines[at + 1] = [[*row, "north"] for row in lines[at + 1]]
+    lines += [{"table": "jottings", "columns": ["id"]}, [[1]], {"rows": footer["rows"] + 1}]
+    path.write_bytes(gzip.compress("".join(f"{json.dumps(line)}\n" for line in lines).encode()))
+    copy.sql("CREATE TABLE mine AS SELECT 7 AS number")
+
+    assert "left out: households.region, jottings." in copy.run("restore", path).stderr
+    assert contents(copy) == contents(desk)
+    assert copy.sql("SELECT number FROM mine") == [(7,)]
+
+
+@pytest.mark.engine("sqlite")
+def test_an_instance_with_no_members_replaces_a_backup_of_some_only_by_force(
+    desk, new_desk, tmp_path
+):
+    path, empty = tmp_path / "b", new_desk("sqlite")
+    empty.run("init")
+    for instance in (empty, empty, desk, desk):
+        instance.run("backup", path)
+    kept = path.read_bytes()
+
+    assert "--force" in empty.run("backup", path, fails=True).stderr
+    assert path.read_bytes() == kept
+    empty.run("backup", path, "--force")
+    assert " 0 members" in empty.run("restore", path, "--dry-run").stdout
+
+
+@pytest.mark.engine("sqlite")
+def test_a_dry_run_stores_nothing_in_any_instance(desk, new_desk, tmp_path):
+    desk.run("backup", tmp_path / "b")
+    blank, before = new_desk("sqlite"), desk.sql("SELECT * FROM audit_log")
+    [[members]] = desk.sql("SELECT count(*) FROM members")
+
+    for instance in (desk, blank):
+        assert f" {members} members" in instance.run("restore", "--dry-run", tmp_path / "b").stdout
+    assert desk.sql("SELECT * FROM audit_log") == before
+    assert (Path(blank.app.instance_path) / "pointdesk.db").stat().st_size == 0
+
+
+def send_events(desk):
+    with desk.context():
+        for webhook_id in sender.webhooks_with_work():
+            while sender.send_due(webhook_id, allow_private=True):
+                pass
+
+
+def test_a_copy_without_webhooks_calls_nobody(desk, engine, new_desk, tmp_path):
+    copy, standin = new_desk(engine), new_desk(engine)
+    copy.partners = desk.partners
+    with Receiver() as production, Receiver() as staging:
+        first = desk.run_json("webhook", "add", production.url)["id"]
+        desk.till("1004").reward(1)
+        desk.run("backup", tmp_path / "b")
+
+        assert "Warning" not in copy.run("restore", tmp_path / "b", "--no-webhooks").stderr
+        copy.run("webhook", "add", staging.url)
+        copy.till("1004").reward(2)
+        send_events(copy)
+        assert (len(production.received), len(staging.received)) == (0, 1)
+
+        copy.run("webhook", "enable", first)
+        send_events(copy)
+        assert [each["sequence"] for each in production.events("BALANCE_UPDATE")] == [2]
+
+        warning = standin.run("restore", tmp_path / "b").stderr
+        assert "--no-webhooks" in warning and "127.0.0.1" in warning
+        send_events(standin)
+        assert [each["sequence"] for each in production.events("BALANCE_UPDATE")] == [2, 1]
