@@ -16,6 +16,7 @@ from services.base import clock
 from services.base.actors import SYSTEM
 from services.base.database.statements import constant, upsert
 from services.base.database.transactions import transactional
+from services.events import webhooks
 from services.events.activity import REFUSALS_KEPT_FOR
 from services.ledger import expiry
 from services.operations import jobs
@@ -72,6 +73,7 @@ def prune(idle_timeout: int) -> None:
         (Delivery, _ended(DeliveryState.DELIVERED, now - _WEEK)),
         (Delivery, _ended(DeliveryState.FAILED, now - _MONTH)),
         (Delivery, Delivery.webhook_id.in_(removed)),
+        (Delivery, webhooks.waited_too_long(now)),
         (ImportChunk, ImportChunk.import_id.in_(discarded)),
         (ImportProblem, ImportProblem.import_id.in_(discarded.union(long_finished))),
     ]
