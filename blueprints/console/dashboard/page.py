@@ -22,8 +22,8 @@ def show() -> Page:
         return go_to(url_for("search.find"))
     is_admin = actor().can(Permission.ADMINISTER)
     findings = checkup.needing_attention(node.settings()) if is_admin else []
-    steps = checklist.steps(g.program)
-    return render_template("dashboard/show.html", steps=steps, findings=findings)
+    missing = checklist.missing(g.program)
+    return render_template("dashboard/show.html", missing=missing, findings=findings)
 
 
 @blueprint.get("/dashboard/figures")
