@@ -29,7 +29,8 @@ def test_doctor_says_what_is_in_use_and_what_is_still_to_do(desk, new_desk, tmp_
     folder = desk.app.instance_path
     told = desk.run("doctor").stdout
     assert f"Instance  {folder}\nDatabase  {folder}/pointdesk.db\n" in told
-    assert re.fullmatch("Last backup.*Background work: It has never run.*", findings(desk, "w", 0))
+    warned = findings(desk, "warning", fails=False)
+    assert re.fullmatch("Last backup.*Background work: It has never run.*", warned)
     assert "pointdesk init" in findings(new_desk("sqlite"), "problem", fails=True)
 
     desk.run("backup", tmp_path / "b")

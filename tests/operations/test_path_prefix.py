@@ -1,6 +1,7 @@
 """The console behind a proxy that serves it under a path."""
 
 import json
+import re
 
 import pytest
 from selectolax.lexbor import LexborHTMLParser
@@ -12,6 +13,7 @@ from tests.harness.desk import PASSWORD
 pytestmark = pytest.mark.engine("sqlite")
 
 PREFIX = "/staff/points"
+OWN_ADDRESS = re.compile(r"/($|[a-z?])")
 
 
 def browser_behind_a_proxy(node, prefix=PREFIX):
@@ -53,18 +55,15 @@ def test_no_page_leads_out_of_the_prefix(desk):
     for method, path in visits:
         for headers in ({}, {"HX-Request": "true"}):
             sent = {"method": method, "headers": headers, "data": {"csrf_token": token}}
-            found = {
-                a for a in addresses_in(browser.open(PREFIX + path, **sent)) if a[1:2].isalpha()
-            }
-            seen |= (found := {each for each in found if each.startswith("/")})
+            answer = browser.open(PREFIX + path, buffered=True, **sent)
+            seen |= (found := set(filter(OWN_ADDRESS.match, addresses_in(answer))))
             astray = {each for each in found if not each.startswith(f"{PREFIX}/")}
             assert not astray, f"{method} {path}: use url_for, or request.script_root"
     assert len(seen) > 100
 
     described = json.loads(browser.get(f"{PREFIX}/openapi.json").text)
-    assert described["servers"] == [{"url": PREFIX}] and f'"{PREFIX}/oauth/token"' in json.dumps(
-        described
-    )
+    assert described["servers"] == [{"url": PREFIX}]
+    assert f'"tokenUrl": "{PREFIX}/oauth/token"' in json.dumps(described)
 
 
 def test_the_cookie_keeps_to_the_prefix(desk):

@@ -9,6 +9,7 @@ from tests.harness.postgres import Postgres
 from tests.harness.server import wait_until
 
 SCANS = "SELECT coalesce(sum(seq_scan + idx_scan), 0) FROM pg_stat_user_tables"
+OUR_SESSIONS = "SELECT 1 FROM pg_stat_activity WHERE application_name = 'pointdesk'"
 REPORT = ("report", "liability", "--from", "2020-01-01", "--to", "2100-01-01")
 
 
@@ -25,15 +26,16 @@ def test_reports_use_the_replica_only_while_it_has_everything(primary, tmp_path)
     desk = plain.variant(REPLICA_URL=standby.url("shop"))
     till = desk.till("1004")
 
-    def reads_the_standby(*command):
-        sessions = "SELECT 1 FROM pg_stat_activity WHERE application_name = 'pointdesk'"
-        [[before]] = standby.sql(SCANS, database="shop")
-        output = desk.run(*command).stdout
+    def scans_of_the_standby():
         with desk.context():
             db.engines[REPLICA].dispose()  # a session reports its statistics as it ends
-        wait_until(lambda: not standby.sql(sessions))
-        assert output == plain.run(*command).stdout
-        return standby.sql(SCANS, database="shop") != [(before,)]
+        wait_until(lambda: not standby.sql(OUR_SESSIONS))
+        return standby.sql(SCANS, database="shop")
+
+    def reads_the_standby(*command):
+        before = scans_of_the_standby()
+        assert desk.run(*command).stdout == plain.run(*command).stdout
+        return scans_of_the_standby() != before
 
     till.reward(777)
     assert reads_the_standby("export", "transactions") and reads_the_standby(*REPORT)
