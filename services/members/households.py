@@ -130,6 +130,8 @@ def _place(
     reason: str | None = None,
 ) -> None:
     before = _audited(member)
+    member.household_by_hand |= household_id != member.household_id
+    member.privilege_by_hand = True
     member.household_id, member.household_role, member.can_redeem = household_id, role, can_redeem
     db.session.flush()  # one at a time, as two primaries may not exist even for a moment
     action, after = Action.HOUSEHOLD_CHANGED, _audited(member)
