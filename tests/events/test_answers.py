@@ -133,7 +133,7 @@ def test_gone_turns_an_address_off_and_its_events_wait(desk):
 
 
 @pytest.mark.engine("sqlite")
-@pytest.mark.parametrize("pruned", [False])
+@pytest.mark.parametrize("pruned", [True, False])
 def test_events_wait_for_only_30_days(desk, pruned):
     with Receiver() as receiver:
         desk.run("webhook", "add", receiver.url)
