@@ -16,7 +16,7 @@ from services.access.sessions import Session
 from services.base import calendar, clock, tokens
 from services.base.actors import OPERATOR, SYSTEM, Actor
 from services.base.refusals import Refusal
-from services.desk import adjustments
+from services.desk import manual
 from services.earning import rewards
 from services.earning.rewards import Reward
 from services.events import activity
@@ -184,7 +184,7 @@ class _Year:
 
     def ask_for(self, member_id: int, code: str, points: int, note: str) -> None:
         reward = Reward("GROCERY", "HARBOUR", code, points)
-        adjustments.request_reward(member_id, reward, note, tokens.new_id(), self.staff["csr"])
+        manual.request_reward(member_id, reward, note, tokens.new_id(), self.staff["csr"])
 
     def edit_rule(self, rule_id: int, **terms: object) -> None:
         draft = current_program().rules.at(clock.now())[rule_id].terms.as_draft()

@@ -31,7 +31,8 @@ def is_refused(role, endpoint, method):
         return True
     if role == "csr":
         deciding = (
-            "member_actions.close",
+            "account_closing.",
+            "staff_actions.",
             "member_actions.erase",
             "approvals.approve",
             "approvals.reject",

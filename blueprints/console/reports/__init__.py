@@ -1,5 +1,5 @@
 """Reports and the books."""
 
-from blueprints.console.reports import closing, tables
+from blueprints.console.reports import closing, staff_actions, tables
 
-SCREENS = (closing, tables)
+SCREENS = (closing, staff_actions, tables)
