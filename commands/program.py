@@ -43,10 +43,12 @@ def apply_program(file: IO[bytes], dry_run: bool) -> None:
         after = replace(before, settings=plan.settings)
         cost = progress.finish(expiry_cost.warning(after, plan.settings.expiry))
         click.echo(cost, err=not dry_run)
+    verb = "Would create" if dry_run else "Created"
     if plan.new_rules:
-        verb = "Would create" if dry_run else "Created"
         click.echo(f"{verb} rules: {', '.join(str(rule.id) for rule, _ in plan.new_rules)}.")
-    if not (plan.changed_sections or plan.new_rules):
+    if plan.new_earning_rules:
+        click.echo(f"{verb} earning rules: {', '.join(map(str, plan.new_earning_rules))}.")
+    if not (plan.changed_sections or plan.new_rules or plan.new_earning_rules):
         click.echo("No change.")
 
 

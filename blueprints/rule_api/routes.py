@@ -11,6 +11,7 @@ from services.base.refusals import Reason, Refusal
 from services.program.current import current_program
 from services.rules import editing, locks, lookup
 from services.rules.editing import Outcome, Saved
+from services.rules.families import REDEMPTION
 
 blueprint = Blueprint("rule_api", __name__, url_prefix="/ui/v1")
 
@@ -32,7 +33,7 @@ def _authorized(permission: Permission) -> Actor:
 
 
 def _rule(rule_id: int, message: Document | None = None, status: int = 200) -> Response:
-    rule = shapes.write_rule(current_program(), lookup.get_rule(rule_id), message)
+    rule = shapes.write_rule(current_program(), lookup.get_rule(REDEMPTION, rule_id), message)
     return json_bodies.answer(rule, status)
 
 
@@ -46,7 +47,7 @@ def _saved(saved: Saved, message: Document) -> Response:
 def list_rules() -> Response:
     _authorized(Permission.READ)
     program = current_program()
-    records = [shapes.write_rule(program, rule) for rule in lookup.all_rules()]
+    records = [shapes.write_rule(program, rule) for rule in lookup.all_rules(REDEMPTION)]
     return json_bodies.answer({"records": records, "recordCount": len(records), "message": None})
 
 
@@ -70,7 +71,7 @@ def add_rule() -> Response:
 @blueprint.post("/updateRedemptionRule")
 def update_rule() -> Response:
     actor, body = _authorized(Permission.MANAGE), json_bodies.read()
-    rule = lookup.get_rule(shapes.read_id(body))
+    rule = lookup.get_rule(REDEMPTION, shapes.read_id(body))
     seen_at = shapes.read_number(body, "lastUpdatedDateTime")
     draft = shapes.read_draft(current_program(), body)
     return _saved(editing.update(rule.id, draft, actor, seen_at=seen_at), messages.MODIFIED)
@@ -79,19 +80,19 @@ def update_rule() -> Response:
 @blueprint.post("/updateRedemptionRuleStatus")
 def update_status() -> Response:
     actor, body = _authorized(Permission.MANAGE), json_bodies.read()
-    saved = editing.set_status(shapes.read_id(body), shapes.read_status(body), actor)
+    saved = editing.set_status(REDEMPTION, shapes.read_id(body), shapes.read_status(body), actor)
     return _saved(saved, messages.MODIFIED)
 
 
 @blueprint.post("/lockRedemptionRule")
 def lock_rule() -> Response:
     actor = _authorized(Permission.MANAGE)
-    locks.take(rule_id := shapes.read_id(json_bodies.read()), actor)
+    locks.take(REDEMPTION, rule_id := shapes.read_id(json_bodies.read()), actor)
     return _rule(rule_id)
 
 
 @blueprint.post("/unlockRedemptionRule")
 def unlock_rule() -> Response:
     actor = _authorized(Permission.MANAGE)
-    locks.release(rule_id := shapes.read_id(json_bodies.read()), actor)
+    locks.release(REDEMPTION, rule_id := shapes.read_id(json_bodies.read()), actor)
     return _rule(rule_id)

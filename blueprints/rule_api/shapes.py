@@ -8,7 +8,7 @@ from babel import numbers
 
 from blueprints.json_bodies import whole_number
 from models.base import Document
-from models.program import Rule
+from models.program import Versioned
 from services.base import bounds, clock, money
 from services.base.refusals import Problems, Refusal, invalid
 from services.program.current import Program
@@ -112,7 +112,7 @@ def _amount(value: object) -> Decimal | None:
     return Decimal(value) if is_number else None  # type: ignore[arg-type]
 
 
-def write_rule(program: Program, rule: Rule, message: Document | None = None) -> Document:
+def write_rule(program: Program, rule: Versioned, message: Document | None = None) -> Document:
     now = clock.now()
     version, holder = rule.version_at(now), rule.holder_at(now)
     return {

@@ -12,13 +12,13 @@ from models.base import Document, db
 from models.books import ClosedMonth
 from models.events import Webhook
 from models.members import NO_TIER
-from models.program import ProgramRecord, Rule, VersionState
+from models.program import EarningRuleVersion, ProgramRecord, Rule, VersionState
 from services.base import clock, tokens
 from services.base.database.statements import Statement
 from services.base.days import Day
 from services.base.formats import Formats, formats_for
 from services.base.refusals import Reason, Refusal
-from services.program.earning_terms import EarningBook
+from services.program.earning_terms import EarningBook, EarningRule, EarningTerms
 from services.program.settings import Redeemer, RewardCode, Settings
 from services.program.terms import RuleBook, RuleInForce, Terms
 
@@ -152,5 +152,22 @@ def _load(record: ProgramRecord) -> Program:
         RuleBook(timelines),
         {key: frozenset(types) for key, types in db.session.execute(webhooks)},
         db.session.scalar(select(func.max(ClosedMonth.last_day))),
-        EarningBook(),
+        _load_earning(),
     )
+
+
+def _load_earning() -> EarningBook:
+    """Every version, as a late receipt or a return is judged by those of its day."""
+    query = select(EarningRuleVersion).where(EarningRuleVersion.accepted_at.is_not(None))
+    query = query.order_by(EarningRuleVersion.id).execution_options(populate_existing=True)
+    versions, begun = [], set()
+    for each in db.session.scalars(query):
+        stands, accepted_at = each.state == VersionState.ACCEPTED, each.accepted_at or 0
+        starts_at = each.scheduled_for or (accepted_at if each.rule_id in begun else None)
+        terms, cancelled_at = EarningTerms.read(each.terms), None if stands else each.decided_at
+        versions.append(
+            EarningRule(each.rule_id, each.id, starts_at, accepted_at, terms, cancelled_at)
+        )
+        if stands:
+            begun.add(each.rule_id)
+    return EarningBook(versions)

@@ -1,14 +1,18 @@
 """What an earning rule says, and which versions bind a purchase. It reads no database."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime
+from dataclasses import dataclass, fields
+from datetime import date, datetime, tzinfo
 from decimal import Decimal
 from enum import StrEnum
+from typing import Any
 
+from models.base import Document
 from models.program import RuleStatus
+from services.base import calendar
 
 WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+PERIODS = ("DAY", "WEEK", "MONTH", "YEAR", "EVER")
 
 
 class Kind(StrEnum):
@@ -57,6 +61,51 @@ class EarningTerms:
     def is_active(self) -> bool:
         return self.status == RuleStatus.ACTIVE
 
+    @classmethod
+    def read(cls, stored: Document) -> "EarningTerms":
+        """What `as_document` wrote."""
+        values: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()
+        }
+        for key in stored.keys() & {"per", "multiplier", "minimum_spend"}:
+            values[key] = Decimal(stored[key])
+        for key in stored.keys() & {"starts", "ends"}:
+            values[key] = (datetime if "T" in stored[key] else date).fromisoformat(stored[key])
+        return cls(**values)
+
+    def as_document(self) -> Document:
+        """The keys that are in use, as JSON holds them."""
+        return {
+            each.name: _plain(value)
+            for each in fields(self)
+            if (value := getattr(self, each.name)) != each.default or each.name == "status"
+        }
+
+    def window(self, zone: tzinfo) -> tuple[int | None, int | None]:
+        """Its first instant, and the first one outside it."""
+        return (
+            instant_of(self.starts, zone, is_end=False) if self.starts else None,
+            instant_of(self.ends, zone, is_end=True) if self.ends else None,
+        )
+
+
+def instant_of(bound: date | datetime, zone: tzinfo, *, is_end: bool) -> int:
+    """An end that is a day includes that day."""
+    if isinstance(bound, datetime):
+        return calendar.to_instant(bound.replace(tzinfo=zone))
+    return (calendar.end_of if is_end else calendar.start_of)(bound, zone)
+
+
+def _plain(value: object) -> object:
+    match value:
+        case Decimal():
+            return f"{value:f}"
+        case date():
+            return value.isoformat()
+        case tuple():
+            return list(value)
+    return value
+
 
 @dataclass(frozen=True)
 class EarningRule:
@@ -67,6 +116,12 @@ class EarningRule:
     starts_at: int | None  # None for the one that reaches back for ever
     accepted_at: int
     terms: EarningTerms
+    cancelled_at: int | None = None  # a purchase dated a little ahead may have met it by then
+
+    def stood_at(self, known_at: int | None) -> bool:
+        if known_at is None:
+            return self.cancelled_at is None
+        return self.accepted_at <= known_at < (self.cancelled_at or known_at + 1)
 
 
 class EarningBook:
@@ -80,10 +135,17 @@ class EarningBook:
         found = {
             each.rule_id: each
             for each in self._versions
-            if (each.starts_at is None or each.starts_at <= instant)
-            and (known_at is None or each.accepted_at <= known_at)
+            if (each.starts_at is None or each.starts_at <= instant) and each.stood_at(known_at)
         }
         return list(found.values())
+
+    def timelines(self) -> dict[int, list[EarningRule]]:
+        """Each rule's versions, oldest first. The last may be scheduled."""
+        found: dict[int, list[EarningRule]] = {}
+        for each in self._versions:
+            if each.cancelled_at is None:
+                found.setdefault(each.rule_id, []).append(each)
+        return found
 
     def versions(self, version_ids: Sequence[int]) -> list[EarningRule]:
         return [self._by_id[each] for each in version_ids]

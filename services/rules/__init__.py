@@ -1,1 +1,1 @@
-"""Redemption rules: what they say, and how they are changed."""
+"""Redemption rules and earning rules: what makes them valid, and how they are changed."""

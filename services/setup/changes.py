@@ -19,10 +19,13 @@ from services.base.actors import Actor, Permission
 from services.base.database.transactions import transactional
 from services.base.refusals import Problems, Reason, Refusal, invalid
 from services.program.current import Program, current_program, lock_program, publish_change
+from services.program.earning_terms import EarningTerms
 from services.program.settings import HOUSEHOLD_LOGICS, Id, Section, Settings
 from services.program.terms import Draft, RuleInForce, Terms
 from services.rules import coverage, editing, lookup
+from services.rules.families import REDEMPTION
 from services.rules.validation import refuse_conflict, validate
+from services.setup import earning_rules, references
 
 M = TypeVar("M", bound=BaseModel)
 _Count = Annotated[int, Field(strict=True)]
@@ -49,6 +52,7 @@ class _FileRule(Section):
 
 class _ProgramFile(Settings):
     rules: list[_FileRule] = Field(default_factory=list)
+    earning_rules: list[Document] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Plan:
     settings: Settings
     changed_sections: list[str]
     new_rules: list[tuple[_FileRule, Terms]]
+    new_earning_rules: dict[int, EarningTerms]
     warnings: list[str]
 
 
@@ -79,10 +84,13 @@ def check(document: Document, actor: Actor) -> Plan:
     program = current_program()
     parsed = _parse(_ProgramFile, document)
     before, after = as_document(program.settings), as_document(parsed)
-    changed = [section for section in after if after[section] != before[section]]
+    changed = [
+        section for section in Settings.model_fields if after.get(section) != before.get(section)
+    ]
     if not actor.can(Permission.ADMINISTER) and set(changed) & set(_ADMIN_SECTIONS):
         raise Refusal(Reason.FORBIDDEN, "Only an admin changes staff limits and approvals.")
 
+    references.check(program.settings, parsed)
     program = replace(program, settings=Settings.model_validate(after))
     new_rules, warnings, seen = [], [], set()
     for position, rule in enumerate(parsed.rules):
@@ -98,13 +106,15 @@ def check(document: Document, actor: Actor) -> Plan:
         program = replace(program, rules=program.rules.plus(RuleInForce(rule.id, 0, 0, terms)))
         new_rules.append((rule, terms))
 
+    new_earning_rules, about_earning = earning_rules.read(program, parsed.earning_rules)
+    warnings += about_earning
     if (logic := parsed.households.logic) not in HOUSEHOLD_LOGICS:
         warnings.append(
             f"The household logic {logic} is not supported, so household reservations will be "
             f"refused. Use {' or '.join(HOUSEHOLD_LOGICS)}."
         )
     warnings += coverage.uncovered_redemptions(program, clock.now())
-    return Plan(program.settings, changed, new_rules, warnings)
+    return Plan(program.settings, changed, new_rules, new_earning_rules, warnings)
 
 
 @transactional
@@ -128,6 +138,8 @@ def apply(document: Document, actor: Actor) -> Plan:
     for rule, terms in plan.new_rules:
         created_at = _instant(rule.created_at or rule.updated_at) or now
         editing.install(rule.id, terms, actor, created_at, _instant(rule.updated_at) or created_at)
+    for rule_id, earning_terms in plan.new_earning_rules.items():
+        editing.install(rule_id, earning_terms, actor, now, now)
     return plan
 
 
@@ -147,8 +159,9 @@ def export_toml() -> str:
     expiry = program.settings.expiry
     document["expiry"] = {"after_months": 0} | expiry.model_dump(exclude_defaults=True)
     document["accounts"] = program.settings.accounts.model_dump(exclude_defaults=True)
+    document["earning"] = program.settings.earning.model_dump(exclude_defaults=True)
     rules = []
-    for rule in lookup.all_rules():
+    for rule in lookup.all_rules(REDEMPTION):
         version = rule.version_at(now)
         terms = Terms.of(version)
         if program.is_retired(terms):  # it would not load into an empty instance
@@ -158,7 +171,8 @@ def export_toml() -> str:
         fields["created_at"] = calendar.to_datetime(rule.created_at)
         fields["updated_at"] = calendar.to_datetime(version.updated_at)
         rules.append({key: value for key, value in fields.items() if value is not None})
-    return tomli_w.dumps({k: v for k, v in (document | {"rules": rules}).items() if v})
+    document |= {"rules": rules, "earning_rules": earning_rules.write(program)}
+    return tomli_w.dumps({key: value for key, value in document.items() if value})
 
 
 def _check_new_rule(program: Program, position: int, rule_id: int, draft: Draft) -> Terms:

@@ -15,6 +15,7 @@ from services.base import clock
 from services.program.terms import Terms
 from services.reports import impact
 from services.rules import editing, locks, lookup
+from services.rules.families import REDEMPTION
 
 blueprint = access.screen("rule_changes", "/rules/<int:rule_id>")
 
@@ -27,8 +28,8 @@ class ConfirmForm(Form):
 @access.manage
 def set_status(rule_id: int, change: str) -> Page:
     status = RuleStatus.ACTIVE if change == "enable" else RuleStatus.DISABLED
-    rule, now = lookup.get_rule(rule_id), clock.now()
-    terms = replace(Terms.of(rule.version_at(now)), status=status)
+    rule, now = lookup.get_rule(REDEMPTION, rule_id), clock.now()
+    terms = replace(lookup.terms_now(rule), status=status)
     form = ConfirmForm()
     warnings, pending = impact.warnings(g.program, rule_id, terms), rule.pending_at(now)
     if pending and pending.state == VersionState.PROPOSED and pending.author_id == actor().user_id:
@@ -37,7 +38,7 @@ def set_status(rule_id: int, change: str) -> Page:
 
     def act() -> Page:
         form.confirm.require()
-        return announce(editing.set_status(rule_id, status, actor()))
+        return announce(editing.set_status(REDEMPTION, rule_id, status, actor()))
 
     return dialog(
         f"{change.title()} rule {rule_id}",
@@ -54,7 +55,7 @@ def set_status(rule_id: int, change: str) -> Page:
 @access.manage
 def unlock(rule_id: int) -> Page:
     def act() -> str:
-        locks.release(rule_id, actor())
+        locks.release(REDEMPTION, rule_id, actor())
         return "The lock is released."
 
     return attempt(act, page_of(rule_id))
@@ -63,10 +64,10 @@ def unlock(rule_id: int) -> Page:
 @blueprint.route("/take-over", methods=GET_AND_POST)
 @access.manage
 def take_over(rule_id: int) -> Page:
-    holder, form = lookup.get_rule(rule_id).holder_at(clock.now()), ReasonForm()
+    holder, form = lookup.get_rule(REDEMPTION, rule_id).holder_at(clock.now()), ReasonForm()
 
     def act() -> Page:
-        locks.take_over(rule_id, actor(), form.reason.data)
+        locks.take_over(REDEMPTION, rule_id, actor(), form.reason.data)
         return go_to(url_for("rule_editor.edit", rule_id=rule_id))
 
     intro = f"{holder.username} keeps what they typed, but cannot save it." if holder else ""
@@ -83,7 +84,7 @@ def approve(rule_id: int, version_id: int) -> Page:
 
     def act() -> Page:
         form.confirm.require()
-        return announce(editing.approve(rule_id, version_id, actor()))
+        return announce(editing.approve(REDEMPTION, rule_id, version_id, actor()))
 
     title, intro = f"Approve the change to rule {rule_id}", f"{terms.in_words(g.program.formats)}."
     return dialog(title, form, act, page_of(rule_id), button="Approve", intro=intro)
@@ -95,7 +96,7 @@ def reject(rule_id: int, version_id: int) -> Page:
     form = ReasonForm()
 
     def act() -> str:
-        editing.reject(rule_id, version_id, actor(), form.reason.data)
+        editing.reject(REDEMPTION, rule_id, version_id, actor(), form.reason.data)
         return "The change is rejected."
 
     title = f"Reject the change to rule {rule_id}"
@@ -106,7 +107,7 @@ def reject(rule_id: int, version_id: int) -> Page:
 @access.manage
 def withdraw(rule_id: int, version_id: int) -> Page:
     def act() -> str:
-        editing.withdraw(rule_id, version_id, actor())
+        editing.withdraw(REDEMPTION, rule_id, version_id, actor())
         return "The change is cancelled."
 
     return attempt(act, page_of(rule_id))

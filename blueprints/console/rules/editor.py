@@ -12,7 +12,7 @@ from blueprints.console.rules.form import SHOWN_IN_BANNER, RuleForm
 from blueprints.console.rules.overview import impact_panel, page_of
 from blueprints.console.rules.version_form import Meanwhile
 from models.members import NO_TIER
-from models.program import Category, Rule, RuleStatus
+from models.program import Category, RuleStatus, Versioned
 from services.base import clock, tokens
 from services.base.actors import Permission
 from services.base.refusals import Reason, Refusal
@@ -20,6 +20,7 @@ from services.program.terms import Draft, Terms
 from services.reports import impact
 from services.rules import editing, locks, lookup
 from services.rules.editing import Outcome, Saved
+from services.rules.families import REDEMPTION
 
 blueprint = access.screen("rule_editor", "/rules")
 
@@ -58,7 +59,7 @@ def add() -> Page:
 @access.manage
 def begin(rule_id: int) -> Page:
     try:
-        locks.lease(rule_id, actor())
+        locks.lease(REDEMPTION, rule_id, actor())
     except Refusal as refusal:
         flash(refusal.sentence, "danger")
         return go_to(page_of(rule_id))
@@ -68,33 +69,33 @@ def begin(rule_id: int) -> Page:
 @blueprint.route("/<int:rule_id>/edit", methods=GET_AND_POST)
 @access.manage
 def edit(rule_id: int) -> Page:
-    rule = lookup.get_rule(rule_id)
+    rule = lookup.get_rule(REDEMPTION, rule_id)
     current, pending = rule.version_at(clock.now()), rule.pending_at(clock.now())
     own_proposal = pending if pending and pending.author_id == actor().user_id else None
     restored = (
         each for each in rule.versions if each.number == request.args.get("version", type=int)
     )
     start = next(restored, own_proposal or current)
-    starts_at = start.scheduled_for if start is own_proposal else None
+    starts_at = own_proposal.scheduled_for if own_proposal and start is own_proposal else None
     draft = Terms.of(start).as_draft()
     form = RuleForm(draft, starts_at, seen_at=current.updated_at, opened_from=start.number)
     return _edit(rule, form)
 
 
-def _edit(rule: Rule | None, form: RuleForm) -> Page:
+def _edit(rule: Versioned | None, form: RuleForm) -> Page:
     intent = request.form.get("intent", "save") if request.method == "POST" else None
     if intent == "cancel":
         if rule and rule.locked_by_id == actor().user_id:
-            locks.release(rule.id, actor())
+            locks.release(REDEMPTION, rule.id, actor())
         _finish_draft()
         return go_to(page_of(rule.id) if rule else url_for("rules.index"))
     meanwhile = form.catch_up(rule) if rule else None
     terms, previewed = form.check(rule), None
     try:
         if rule and intent == "lock":
-            locks.lease(rule.id, actor())
+            locks.lease(REDEMPTION, rule.id, actor())
         elif rule and intent == "take_over":
-            locks.take_over(rule.id, actor(), form.reason.data)
+            locks.take_over(REDEMPTION, rule.id, actor(), form.reason.data)
         elif intent == "preview" and terms:
             previewed = slow_work.result(impact.assess(g.program, _id_of(rule), terms))
         elif intent == "save" and terms and not (form.errors or meanwhile):
@@ -104,10 +105,10 @@ def _edit(rule: Rule | None, form: RuleForm) -> Page:
             return announce(saved)
     except Refusal as refusal:
         if rule and refusal.reason is Reason.RULE_STALE:  # by a save in the last instant
-            return _edit(lookup.get_rule(rule.id), form)
+            return _edit(lookup.get_rule(REDEMPTION, rule.id), form)
         if refusal.reason not in SHOWN_IN_BANNER:
             form.blame(refusal)
-    rule = lookup.get_rule(rule.id) if rule else None
+    rule = lookup.get_rule(REDEMPTION, rule.id) if rule else None
     page = render_template(
         "rules/edit.html",
         rule=rule,
@@ -123,7 +124,7 @@ def _edit(rule: Rule | None, form: RuleForm) -> Page:
     return page, 422 if intent == "save" else 200
 
 
-def _save(rule: Rule | None, form: RuleForm) -> Saved:
+def _save(rule: Versioned | None, form: RuleForm) -> Saved:
     draft, starts_at = form.draft(), form.start()
     if rule is None:
         return editing.add(draft, actor(), starts_at=starts_at)
@@ -140,7 +141,7 @@ def _finish_draft() -> None:
     session["finished_draft"] = _draft_key()
 
 
-def _banner(rule: Rule, meanwhile: Meanwhile | None = None) -> dict[str, Any]:
+def _banner(rule: Versioned, meanwhile: Meanwhile | None = None) -> dict[str, Any]:
     """Who holds the lock, and what a save would have to take in."""
     now = clock.now()
     holder = rule.holder_at(now)
@@ -148,13 +149,13 @@ def _banner(rule: Rule, meanwhile: Meanwhile | None = None) -> dict[str, Any]:
     return {"holder": holder, "meanwhile": meanwhile, "stamp": stamp}
 
 
-def _id_of(rule: Rule | None) -> int:
+def _id_of(rule: Versioned | None) -> int:
     return rule.id if rule else impact.NEW_RULE
 
 
-def _as_it_would_be_saved() -> tuple[Rule | None, RuleForm]:
+def _as_it_would_be_saved() -> tuple[Versioned | None, RuleForm]:
     rule_id, form = request.args.get("rule", type=read_id), RuleForm(Draft())
-    if rule := lookup.get_rule(rule_id) if rule_id else None:
+    if rule := lookup.get_rule(REDEMPTION, rule_id) if rule_id else None:
         form.catch_up(rule)
     return rule, form
 
@@ -176,8 +177,8 @@ def preview() -> Page:
 @blueprint.post("/<int:rule_id>/renew")
 @Access(Permission.MANAGE, polled=True)
 def renew(rule_id: int) -> Page:
-    locks.renew(rule_id, actor(), in_sight="hidden" not in request.form)
-    rule, form = lookup.get_rule(rule_id), RuleForm(Draft())
+    locks.renew(REDEMPTION, rule_id, actor(), in_sight="hidden" not in request.form)
+    rule, form = lookup.get_rule(REDEMPTION, rule_id), RuleForm(Draft())
     banner = _banner(rule, form.catch_up(rule))
     if banner["stamp"] == request.form.get("banner"):
         return "", 204
@@ -187,5 +188,5 @@ def renew(rule_id: int) -> Page:
 @blueprint.post("/<int:rule_id>/leave")
 @Access(Permission.MANAGE, polled=True)
 def leave(rule_id: int) -> Page:
-    locks.leave(rule_id, actor())
+    locks.leave(REDEMPTION, rule_id, actor())
     return "", 204

@@ -7,7 +7,7 @@ from flask import g
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Amount, Choice, Paragraph, Whole, named
 from blueprints.console.rules.version_form import VersionForm
-from models.program import Rule, RuleStatus, RuleVersion
+from models.program import RuleStatus, RuleVersion, Versioned
 from services.base import money
 from services.base.refusals import Reason, Refusal
 from services.program.terms import CATEGORY_NAMES, Draft, Terms
@@ -52,7 +52,7 @@ class RuleForm(VersionForm):
     def draft(self) -> Draft:
         return Draft(**{each.name: self[each.name].data for each in fields(Draft)})
 
-    def check(self, rule: Rule | None) -> Terms | None:
+    def check(self, rule: Versioned | None) -> Terms | None:
         """Marks every problem that a save would meet. Returns the terms if they are valid."""
         readable, terms = self.validate(), None
         try:

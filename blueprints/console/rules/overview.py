@@ -6,13 +6,14 @@ from blueprints.console.kit import access, slow_work
 from blueprints.console.kit.access import Access
 from blueprints.console.kit.fields import Choice, Filter, named
 from blueprints.console.kit.pages import Page
-from models.program import Rule, RuleStatus, RuleVersion
+from models.program import RuleStatus, RuleVersion, Versioned
 from services.base import clock, tokens
 from services.base.actors import Permission
 from services.base.progress import Steps
 from services.program.terms import CATEGORY_NAMES, Terms
 from services.reports import impact
 from services.rules import coverage, lookup
+from services.rules.families import REDEMPTION
 
 blueprint = access.screen("rules", "/rules")
 
@@ -30,7 +31,7 @@ class RuleFilter(Filter):
 @blueprint.get("")
 @access.read
 def index() -> Page:
-    form, now, rules = RuleFilter(), clock.now(), lookup.all_rules()
+    form, now, rules = RuleFilter(), clock.now(), lookup.all_rules(REDEMPTION)
     form.merchant_id.options = {"": "Any"} | {n: name for name, n in g.program.merchant_ids.items()}
     form.tier.options = {"": "Any"} | g.program.tiers
     form.validate()
@@ -47,14 +48,14 @@ def show_coverage() -> Page:
 @blueprint.get("/<int:rule_id>")
 @access.read
 def show(rule_id: int) -> Page:
-    return _render("rules/show.html", lookup.get_rule(rule_id))
+    return _render("rules/show.html", lookup.get_rule(REDEMPTION, rule_id))
 
 
 @blueprint.get("/<int:rule_id>/watch")
 @Access(Permission.READ, polled=True)
 def watch(rule_id: int) -> Page:
     """The rule again, but only if it changed: a needless swap would drop the reader's focus."""
-    rule = lookup.get_rule(rule_id)
+    rule = lookup.get_rule(REDEMPTION, rule_id)
     return (
         ("", 204) if request.args.get("seen") == _stamp(rule) else _render("rules/live.html", rule)
     )
@@ -63,7 +64,7 @@ def watch(rule_id: int) -> Page:
 @blueprint.get("/<int:rule_id>/impact")
 @access.read
 def pending_impact(rule_id: int) -> Page:
-    pending = lookup.get_rule(rule_id).pending_at(clock.now())
+    pending = lookup.get_rule(REDEMPTION, rule_id).pending_at(clock.now())
     return impact_panel(rule_id, Terms.of(pending) if pending else None)
 
 
@@ -79,13 +80,13 @@ def page_of(rule_id: int) -> str:
     return url_for("rules.show", rule_id=rule_id)
 
 
-def _stamp(rule: Rule) -> str:
+def _stamp(rule: Versioned) -> str:
     now = clock.now()
     holder, versions = rule.holder_at(now), [each.state for each in rule.versions]
     return tokens.digest(repr((holder and holder.id, rule.version_at(now).id, versions)))[:12]
 
 
-def _render(template: str, rule: Rule) -> str:
+def _render(template: str, rule: Versioned) -> str:
     program, now = g.program, clock.now()
     current, pending = rule.version_at(now), rule.pending_at(now)
     terms = Terms.of(current)
@@ -94,7 +95,7 @@ def _render(template: str, rule: Rule) -> str:
         rule=rule,
         current=current,
         terms=terms,
-        described=lookup.describe(program, terms),
+        described=REDEMPTION.describe(program, terms),
         holder=rule.holder_at(now),
         pending=pending,
         pending_changes=lookup.differences(program, terms, Terms.of(pending)) if pending else [],

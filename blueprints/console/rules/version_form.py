@@ -15,7 +15,7 @@ from blueprints.console.kit.fields import (
     Text,
     TimeOfDay,
 )
-from models.program import Rule, RuleVersion
+from models.program import RuleVersion, Versioned
 from services.base import calendar, clock
 from services.base.refusals import invalid
 from services.rules import merging
@@ -79,7 +79,7 @@ class VersionForm(Form):
             raise invalid("starts_at", "Today has begun. Add a later time, or leave this empty.")
         return calendar.start_of(day, zone)
 
-    def catch_up(self, rule: Rule) -> Meanwhile | None:
+    def catch_up(self, rule: Versioned) -> Meanwhile | None:
         """Take in the fields that only others changed. Where both did, what was typed stays."""
         now = clock.now()
         current = rule.version_at(now)
