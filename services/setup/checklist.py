@@ -41,10 +41,6 @@ def missing(program: Program) -> dict[str, str | None]:
     }
 
 
-def steps(program: Program) -> dict[str, bool]:
-    return {step: lack is None for step, lack in missing(program).items()}
-
-
 def _first(*needs: tuple[str, object]) -> str | None:
     return next((lack for lack, is_met in needs if not is_met), None)
 
