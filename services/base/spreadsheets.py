@@ -14,7 +14,7 @@ from services.base.refusals import Reason, Refusal
 _BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads UTF-8 as a local code page
 _MOST_WORKBOOK_ROWS = 1_048_576
 # Text that already starts with apostrophes gains one too, so that unescaping is exact.
-_NEEDS_ESCAPE = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_NEEDS_ESCAPE = re.compile(r"'*\s*[=+\-@]|'*[\t\r]|'+[^'\d]*\d[^']*$")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 Rows = Iterable[Sequence[object]]
@@ -25,6 +25,7 @@ def escape(cell: object) -> object:
 
 
 def unescape(text: str) -> str:
+    """Other systems also put an apostrophe before a number, to keep its zeros."""
     if text.startswith("'") and _NEEDS_ESCAPE.match(text):
         return text[1:]
     keeps_zeros = _TEXT_FORMULA.fullmatch(text)  # ="004217", as other systems export it

@@ -114,7 +114,7 @@ def add(
     journal: Journal, account: Account, reward: Reward, earlier: Sequence[Recorded] = ()
 ) -> Recorded:
     """Check a reward and add it to the journal. A negative one refunds `earlier` credits."""
-    code = _check(journal.program, account, reward, journal.actor)
+    code = check(journal.program, account, reward, journal.actor)
     refunded = _refunded_by(reward, earlier) if reward.points < 0 else []
     posting = journal.begin(
         TransactionType.REWARD,
@@ -144,7 +144,7 @@ def _refunded_by(refund: Reward, earlier: Sequence[Recorded]) -> list[Recorded]:
     return sorted(credits, key=lambda each: (not each.has_code_of(refund), each.lot_id))
 
 
-def _check(program: Program, account: Account, reward: Reward, actor: Actor) -> RewardCode:
+def check(program: Program, account: Account, reward: Reward, actor: Actor) -> RewardCode:
     program.require_feature("adhoc_reward")
     if not 0 < abs(reward.points) <= bounds.MAX_POINTS:
         most = program.formats.number(bounds.MAX_POINTS)

@@ -1,36 +1,42 @@
 """What the database holds about one batch of listed members, and the writes that follow."""
 
 import json
+import secrets
 from collections import defaultdict
 from typing import Any
 
 from sqlalchemy import Text, bindparam, cast, insert, null, select, update
 
 from models.audit import Action
-from models.ledger import TransactionType
 from models.members import NO_TIER, AccountStatus, Card, CardStatus, Household, Member
 from services.base import clock, tokens
 from services.base.actors import Actor
 from services.base.database.statements import Statement, among, insert_row
 from services.base.formats import in_words
 from services.events import activity
+from services.imports import finding
 from services.ledger import accounts
-from services.ledger.journal import Journal
-from services.members import search
-from services.program.current import Program
+from services.members import card_numbers, search_terms
 
 Columns = dict[str, Any]
 
-_DEFAULTS: Columns = dict.fromkeys(
-    ("first_name", "last_name", "email", "email_key", "phone", "external_id", "household_role")
-) | {
+# What staff may have set by hand, by the column that says so.
+BY_HAND = {
+    "household_by_hand": ("household",),
+    "privilege_by_hand": ("household_role", "can_redeem"),
+    "email_book_by_hand": ("email_book",),
+}
+_SWITCHES = ("fraud_block", "can_redeem", *BY_HAND)
+_DEFAULTS: Columns = {
+    **dict.fromkeys(("first_name", "last_name", "email", "email_key", "phone", "external_id")),
+    **dict.fromkeys(("household_role", "tier_until", "current_tier", "tier_review_on")),
+    **dict.fromkeys(_SWITCHES, False),
     "status": AccountStatus.ACTIVE.value,
     "tier": NO_TIER,
-    "fraud_block": False,
-    "can_redeem": False,
 }
+_UNSHOWN = ("email_key", "current_tier", "tier_review_on", *BY_HAND)
 _WRITTEN = [*_DEFAULTS, "email_book", "household_id"]
-_READ = [*_DEFAULTS, "id", "account_id", "loyalty_id", "erased_at"]
+_READ = [*_DEFAULTS, "id", "account_id", "loyalty_id", "erased_at", "balance", "entry_count"]
 _ALSO_READ = {
     "email_book": cast(Member.email_book, Text),
     "household": Household.name,
@@ -39,8 +45,8 @@ _ALSO_READ = {
 }
 _COLUMNS = [*(getattr(Member, name) for name in _READ), *_ALSO_READ.values()]
 _MEMBERS = select(*_COLUMNS).join_from(Card, Member)
-_BY_CARD = Statement(
-    lambda sql: _MEMBERS.outerjoin(Household).where(among(sql, Card.loyalty_id, "values"))
+_BY_ID = Statement(
+    lambda sql: _MEMBERS.outerjoin(Household).where(among(sql, Card.member_id, "values"))
 )
 _BY_HOUSEHOLD = Statement(
     # An inner join, or SQLite would read every card to find these.
@@ -60,7 +66,6 @@ _HOUSEHOLD_IDS = _finder(Household.name, Household.id)
 _MEMBER_IDS = _finder(Member.account_id, Member.id)
 _CARDS = _finder(Card.member_id, Card.loyalty_id)
 _INSERT_HOUSEHOLD = Statement(insert_row(Household))
-_INSERT_CARD = Statement(insert_row(Card))
 _NEW = [*_WRITTEN, "account_id", "loyalty_id", "created_at"]
 _INSERT_MEMBER = Statement(
     insert(Member)
@@ -81,45 +86,68 @@ class MemberBatch:
         def all_of(column: str) -> list[str]:
             return list({row[column] for row in rows if column in row})
 
+        self.found = finding.find_all(all_of("identity"))
+        ids = [member_id for each in self.found.members.values() for member_id in each]
+        closing = [row["identity"] for row in rows if row.get("status") == AccountStatus.CLOSED]
+        closing_ids = {n for each in closing for n in self.found.members.get(each, ())}
+
         def read() -> tuple[list[Columns], list[Columns]]:
-            listed = _BY_CARD.rows(values=all_of("loyalty_id"))
-            related = _BY_HOUSEHOLD.rows(values=all_of("household"))
-            return list(map(_as_columns, listed)), list(map(_as_columns, related))
+            listed = list(map(_as_columns, _BY_ID.rows(values=ids) if ids else []))
+            left = [each["household"] for each in listed if each["id"] in closing_ids]
+            names = [*all_of("household"), *filter(None, left)]
+            return listed, list(map(_as_columns, _BY_HOUSEHOLD.rows(values=names)))
 
         listed, related = read()
         if locked and (listed or related):
             accounts.lock_all({member["id"] for member in listed + related})
             listed, related = read()
-        self.by_card = {member["card"]: member for member in listed}
+        self._by_card = {member["card"]: member for member in listed}
+        self.by_id = {each["id"]: each for each in listed if each["card"] == each["loyalty_id"]}
         self.households: dict[str, list[Columns]] = defaultdict(list)
-        for member in related:
+        for member in (each for each in related if each["card"] == each["loyalty_id"]):
             self.households[member["household"]].append(member)
         self.owners = {
             f"{column} {value}": owner
             for column, statement in _OWNERS.items()
             for value, owner in statement.rows(values=all_of(column))
         }
-        self._created: list[tuple[Columns, int]] = []
+        new = [row for row in rows if row["identity"] not in self.found.members]
+        self._erased = finding.erased_among(each for row in new for each in _own_identifiers(row))
+        self._new_cards = _unused_numbers(sum("loyalty_id" not in row for row in new))
+        self._created: list[Columns] = []
         self._updated: list[tuple[Columns, Columns]] = []
 
-    @staticmethod
-    def blank_member() -> Columns:
+    def stored(self, values: Columns) -> Columns | None:
+        """The member that a row names, with the card that it names them by."""
+        if (member_id := self.found.get(values["identity"])) is None:
+            if not self._erased.isdisjoint(_own_identifiers(values) if self._erased else ()):
+                raise finding.was_erased()
+            return None
+        card = self.found.cards.get(values["identity"])
+        member = self._by_card[card] if card else self.by_id[member_id]
+        if member["erased_at"]:
+            raise finding.was_erased()
+        return member
+
+    def blank_member(self, card: str | None) -> Columns:
         return _DEFAULTS | {
+            "loyalty_id": card or self._new_cards.pop(),
             "account_id": None,
             "email_book": {},
             "household": None,
             "card_status": CardStatus.ACTIVE.value,
         }
 
-    def create(self, member: Columns, opening_balance: int) -> None:
-        account_id = member["account_id"] or tokens.new_id()
-        self._created.append((member | {"account_id": account_id}, opening_balance))
+    def create(self, member: Columns) -> None:
+        """Writing the batch gives it its `id`."""
+        member["account_id"] = member["account_id"] or tokens.new_id()
+        self._created.append(member)
 
     def update(self, stored: Columns, wanted: Columns) -> None:
         self._updated.append((stored, wanted))
 
-    def write(self, program: Program, actor: Actor) -> None:
-        members = [new for new, _ in self._created] + [wanted for _, wanted in self._updated]
+    def write(self, actor: Actor) -> None:
+        members = self._created + [wanted for _, wanted in self._updated]
         names = list(dict.fromkeys(filter(None, (member["household"] for member in members))))
         known = _HOUSEHOLD_IDS.mapping(values=names)
         _INSERT_HOUSEHOLD.run_each([{"name": name} for name in names if name not in known])
@@ -138,32 +166,25 @@ class MemberBatch:
         _STEP_DOWN.run_each([row for row in changed if row["household_role"]])
         _UPDATE_MEMBER.run_each(changed)
         _UPDATE_CARD.run_each(changed)
-        _INSERT_MEMBER.run_each([as_row(new) for new, _ in self._created])
-        self._open_accounts(program, actor)
+        _INSERT_MEMBER.run_each([as_row(new) for new in self._created])
+        self._issue_cards()
         self._index(members)
         for stored, wanted in self._updated:
-            names = [
-                name for name in wanted if wanted[name] != stored[name] and name != "email_key"
-            ]
-            title = f"Updated from a list: {in_words(', '.join(names))}"
-            activity.record_change(
-                stored["id"], actor, Action.MEMBER_EDITED, title, before=stored, after=wanted
-            )
+            if names := [n for n in wanted if wanted[n] != stored[n] and n not in _UNSHOWN]:
+                title = f"Updated from a list: {in_words(', '.join(names))}"
+                before, after = ({name: each[name] for name in names} for each in (stored, wanted))
+                activity.record_change(
+                    stored["id"], actor, Action.MEMBER_EDITED, title, before=before, after=after
+                )
 
-    def _open_accounts(self, program: Program, actor: Actor) -> None:
-        ids = _MEMBER_IDS.mapping(values=[new["account_id"] for new, _ in self._created])
+    def _issue_cards(self) -> None:
+        ids = _MEMBER_IDS.mapping(values=[new["account_id"] for new in self._created])
         cards = []
-        for new, _ in self._created:
+        for new in self._created:
             new["id"] = ids[new["account_id"]]
             card = {"loyalty_id": new["loyalty_id"], "status": new["card_status"]}
             cards.append(card | {"member_id": new["id"], "issued_at": clock.now()})
-        _INSERT_CARD.run_each(cards)
-        balances = {new["id"]: points for new, points in self._created if points}
-        opened, journal = accounts.lock_all(balances), Journal(program, actor)
-        for member_id, points in balances.items():
-            account = opened[member_id]
-            journal.begin(TransactionType.OPENING_BALANCE, account).credit(account, points)
-        journal.write()
+        card_numbers.store(cards)
 
     def _index(self, members: list[Columns]) -> None:
         updated = [stored["id"] for stored, _ in self._updated]
@@ -171,20 +192,32 @@ class MemberBatch:
         for member_id, card in _CARDS.rows(values=updated):
             cards[member_id].append(card)
         terms = {
-            member["id"]: search.terms_for(
+            member["id"]: search_terms.terms_for(
                 f"{member['first_name'] or ''} {member['last_name'] or ''}",
                 member["phone"],
-                [member["email"], member["external_id"], *cards[member["id"]]],
+                [member["email"], member["external_id"]],
+                cards[member["id"]],
             )
             for member in members
         }
-        search.store(terms, replacing=updated)
+        search_terms.store(terms, replacing=updated)
+
+
+def _own_identifiers(values: Columns) -> list[str]:
+    """Those that nobody else can have. A family may share a phone."""
+    return [finding.identity_of({n: values[n]}) for n in ("external_id", "email") if n in values]
+
+
+def _unused_numbers(count: int) -> list[str]:
+    """Like those of `cards.unused_number`, with one query for them all."""
+    numbers: set[str] = set()
+    while len(numbers) < count:
+        drawn = {str(60_000_000_000 + secrets.randbelow(10**10)) for _ in range(count)}
+        numbers |= drawn - card_numbers.find_all(drawn).keys()
+    return list(numbers)
 
 
 def _as_columns(row: tuple[Any, ...]) -> Columns:
     member = dict(zip([*_READ, *_ALSO_READ], row, strict=True))
-    return member | {
-        "email_book": json.loads(member["email_book"]),
-        "fraud_block": bool(member["fraud_block"]),
-        "can_redeem": bool(member["can_redeem"]),
-    }
+    switches = {name: bool(member[name]) for name in _SWITCHES}
+    return member | switches | {"email_book": json.loads(member["email_book"])}

@@ -1,20 +1,18 @@
-"""Member lists: reading their rows, and judging them against each other and the database."""
+"""Member lists: reading their rows, and grouping those that must be judged together."""
 
-import uuid
-from collections.abc import Callable
-from dataclasses import fields
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
 
-from models.members import AccountStatus, CardStatus, HouseholdRole
-from services.base import bounds, tokens
-from services.base.actors import Actor
-from services.base.refusals import Reason, Refusal, invalid
-from services.imports import cells
-from services.imports.member_batch import Columns, MemberBatch
-from services.imports.staging import Options, Overlay, Result, Row, Staging, rows_by_column
-from services.imports.tables import Table, heading_key
-from services.members import cards, profiles
-from services.members.profiles import Profile
+from services.base import tokens
+from services.base.refusals import Refusal, invalid
+from services.imports import earlier_loads, finding, member_rows, tables, vocabulary
+from services.imports.cells import Choices
+from services.imports.headings import IDENTIFIERS, Columns, Layout
+from services.imports.member_changes import Changes, file_key
+from services.imports.sources import Source
+from services.imports.staging import Row, Run, Staging
+from services.imports.tables import Table
 from services.program.current import Program
 
 COLUMNS = [
@@ -34,62 +32,58 @@ COLUMNS = [
     "fraud_block",
     "email_book",
 ]
-_HEADINGS = {name: name for name in [*COLUMNS, "account_id"]} | {"balance": "opening_balance"}
-_STATUSES = ("status", "card_status", "fraud_block")
-_UNIQUE = {"email_key": "email", "external_id": "external_id", "account_id": "account_id"}
 _LARGEST_UNIT = 200  # beyond any household, so a misused column cannot fill memory
 
 
-def _account_id(text: str, column: str) -> str:
-    try:
-        return str(uuid.UUID(text))
-    except ValueError:
-        raise invalid(column, f"The account_id must be a GUID, and {text} is not.") from None
-
-
-def _opening_balance(text: str, column: str) -> int:
-    if (points := cells.points(text, column)) < 0:
-        raise invalid(column, f"An opening balance cannot be negative, as {text} is.")
-    return points
-
-
-_READERS: dict[str, Callable[[str, str], Any]] = {
-    "loyalty_id": cards.clean_number,
-    "external_id": cells.identifier,
-    "phone": cells.identifier,
-    "household": bounds.required_text,
-    "account_id": _account_id,
-    "opening_balance": _opening_balance,
-    "status": lambda text, column: cells.choice(text, column, AccountStatus),
-    "card_status": lambda text, column: cells.choice(text, column, CardStatus),
-    "household_role": lambda text, column: cells.choice(text, column, HouseholdRole),
-    "can_redeem": cells.switch,
-    "fraud_block": cells.switch,
-}
-
-
 class MemberList:
-    def __init__(self, table: Table, staging: Staging, options: Options, program: Program) -> None:
-        self._staging, self._options = staging, options
-        if {"issuerid", "rewardid"} <= set(map(heading_key, table.headings)):
-            raise Refusal(Reason.INVALID, "This is a list of rewards. Import it as rewards.")
-        for row in rows_by_column(table, _HEADINGS, COLUMNS[:1]):
-            try:
-                if not row.problem:
-                    row.values = _read(program, row.values)
-            except Refusal as refusal:
-                row.problem = refusal.sentence
+    columns: ClassVar[Columns] = Columns(
+        [*COLUMNS, "name", "expires_on", "account_id"], "opening_balance", vocabulary.MEMBERS
+    )
+    template: ClassVar[Sequence[str]] = (*COLUMNS, "expires_on")
+
+    @staticmethod
+    def choices(program: Program) -> dict[str, Choices]:
+        return member_rows.choices(program)
+
+    @staticmethod
+    def adjust(layout: Layout, table: Table) -> None:
+        tables.refuse_rewards(table)
+        if "tier" in table.headings and "current_tier" in table.headings:  # as we export them
+            layout.chosen.add(table.headings.index("current_tier"))
+
+    def __init__(self, source: Source, staging: Staging) -> None:
+        self._source, self._staging = source, staging
+        self._reader = member_rows.RowReader(source)
+        self._has_clashes = False
+        self._former_identifiers = earlier_loads.other_identifiers(source)
+        found_by = set()
+        for row in source.rows():
+            if not row.problem:
+                self._reader.read(row)
+            if not row.problem:
+                found_by.add(row.values["identity"].partition(" ")[0])
             staging.add(row, row.line if row.problem else self._unit_of(row))
+        layout = source.layout
+        for column in source.unknown.keys() & {"status", "card_status"}:
+            # Another system's words for a status are on most rows, and loading the rest misleads.
+            if column in layout.read_as and (column in layout.guessed or not layout.is_ours):
+                raise source.refuse_unknown(column, self._reader.choices[column])
+        if len(found_by) > 1:
+            self._note_shared_identifiers(found_by - {"loyalty_id"})
 
     def _unit_of(self, row: Row) -> int:
         """A household's rows are judged together, at the first one's place. So are repeats."""
-        staging, card = self._staging, row.values["loyalty_id"]
-        details = tokens.digest(repr(sorted(row.values.items())))[:24]
+        staging, key = self._staging, file_key(row.values["identity"])
+        details = tokens.digest(repr(sorted(self._comparable(row.values).items())))[:24]
         unit: int = row.line
-        if first := staging.get(f"card {card}"):
-            first_line, first_unit, first_details = first
+        if (first := staging.get(key)) and self._is_another_card(row.values, first[3]):
+            first = staging.get(key := f"exactly {row.values['identity']}")
+        row.values["key"] = key
+        if first:
+            first_line, first_unit, first_details, _ = first
             if details != first_details:
-                staging[f"clash {card}"] = f"lines {first_line} and {row.line}"
+                staging[f"clash {key}"] = f"lines {first_line} and {row.line}"
+                self._has_clashes = True
             row.values["repeats"] = first_line
             return int(first_unit)
         if household := row.values.get("household"):
@@ -98,150 +92,82 @@ class MemberList:
             if size < _LARGEST_UNIT:
                 unit = first_unit
             else:
-                row.problem = f"The household {household} has too many members."
-        staging[f"card {card}"] = (row.line, unit, details)
+                row.reject(f"The household {household} has too many members.")
+        staging[key] = (row.line, unit, details, row.values["identity"])
         return unit
+
+    def _comparable(self, values: dict[str, Any]) -> dict[str, Any]:
+        said = values | {"identity": None, "loyalty_id": None, "email": None}
+        if "opening_balance" in values:
+            with suppress(Refusal):
+                said["opening_balance"] = float(
+                    self._source.exact_points(values["opening_balance"])
+                )
+        return said
+
+    @staticmethod
+    def _is_another_card(values: dict[str, Any], first: str) -> bool:
+        """Two members whose cards differ only in their grouping stay two, in an export too."""
+        if (own := values["identity"]) == first:
+            return False
+        members = finding.find_all([own, first]).members
+        return "account_id" in values or members.get(own) != members.get(first)
+
+    def _note_shared_identifiers(self, columns: set[str]) -> None:
+        """A row that goes by its phone, say, could be about any other row that has that phone."""
+        for row in (each for each in self._staging.rows() if not each.problem):
+            for column in (each for each in IDENTIFIERS if each in columns and each in row.values):
+                identity = finding.identity_of({column: row.values[column]})
+                if identity != row.values["identity"] and self._staging.get(identity):
+                    self._staging[f"shared {identity}"] = row.line
+                    self._has_clashes = True
 
     def understand(self, units: list[list[Row]]) -> None:
         for row in (row for unit in units for row in unit if not row.problem):
-            card = row.values["loyalty_id"]
-            if lines := self._staging.get(f"clash {card}"):
-                row.problem = (
-                    f"Member {card} is in the file twice, with different details: {lines}."
-                )
-
-    def apply(
-        self, program: Program, units: list[list[Row]], overlay: Overlay, actor: Actor, write: bool
-    ) -> None:
-        good = [row.values for unit in units for row in unit if not row.problem]
-        batch = MemberBatch(good, locked=write)
-        for unit in units:
-            self._judge(program, batch, unit, overlay)
-            firsts = {row.line: row for row in unit}
-            for row in (each for each in unit if not each.problem and "repeats" in each.values):
-                row.problem = firsts[row.values["repeats"]].problem
-                row.result = Result.REJECTED if row.problem else Result.UNCHANGED
-        if write:
-            batch.write(program, actor)
-
-    def _judge(
-        self, program: Program, batch: MemberBatch, unit: list[Row], overlay: Overlay
-    ) -> None:
-        claims: dict[str, str] = {}  # they reach the overlay only if the whole unit passes
-        passed: list[tuple[Row, Columns | None, Columns]] = []
-        for row in (each for each in unit if not each.problem and "repeats" not in each.values):
-            stored = batch.by_card.get(row.values["loyalty_id"])
             try:
-                wanted = self._merge(stored, row.values)
-                claims |= _claims(batch, stored, wanted, claims, overlay)
-                passed.append((row, stored, wanted))
+                if self._has_clashes:
+                    self._refuse_clash(row.values)
+                self._read_points(row, row.values)
             except Refusal as refusal:
-                row.reject(refusal.sentence)
-        if passed and (name := passed[0][0].values.get("household")):
-            listed = {wanted["loyalty_id"]: wanted for _, _, wanted in passed}
-            staying = (m for m in batch.households[name] if not overlay.get(f"left {m['id']}"))
-            members = {member["loyalty_id"]: member for member in staying} | listed
-            if problem := _household_problem(program, name, list(members.values())):
-                for row, _, _ in passed:
-                    row.reject(problem)
-                return
-        for key, owner in claims.items():
-            overlay[key] = owner
-        for row, stored, wanted in passed:
-            if stored is None:
-                row.result, row.points = Result.CREATED, row.values.get("opening_balance", 0)
-                batch.create(wanted, row.points)
-            elif wanted == stored:
-                row.result = Result.UNCHANGED
-            else:
-                row.result = Result.UPDATED
-                batch.update(stored, wanted)
-                if stored["household"] not in (None, wanted["household"]):
-                    overlay[f"left {stored['id']}"] = True
+                finding.reject(row, refusal)
+        for column, place in self._former_identifiers:
+            self._refuse_second_accounts(units, column, place)
 
-    def _merge(self, stored: Columns | None, values: Columns) -> Columns:
-        """The member as the row would leave them. A blank cell keeps what is stored."""
-        given = {name: value for name, value in values.items() if name != "opening_balance"}
-        if stored is None:
-            wanted = MemberBatch.blank_member() | given
-        else:
-            card = given.pop("loyalty_id")
-            if stored["erased_at"]:
-                raise invalid("loyalty_id", f"Member {card} was erased, and cannot be updated.")
-            if card != stored["loyalty_id"] and self._staging.get(f"card {stored['loyalty_id']}"):
-                why = (
-                    f"Card {card} was replaced by {stored['loyalty_id']}, which is in the file too."
-                )
-                raise invalid("loyalty_id", why)
-            if given.get("account_id", stored["account_id"]) != stored["account_id"]:
-                raise invalid("account_id", f"Member {card} has another account_id here.")
-            kept = () if self._options.update_status else _STATUSES
-            wanted = stored | {name: value for name, value in given.items() if name not in kept}
-        _settle_household(stored, wanted, given)
-        return wanted
+    def _refuse_second_accounts(self, units: list[list[Row]], column: str, place: int) -> None:
+        """For people whom an earlier list brought in, reading that heading as another column."""
+        rows = (row for unit in units for row in unit if not row.problem)
+        pairs = [
+            (row, finding.identity_of({column: row.cells[place]}))
+            for row in rows
+            if any(row.cells[place : place + 1])
+        ]
+        known = finding.find_all(n for row, then in pairs for n in (row.values["identity"], then))
+        for row, then in pairs:
+            if then in known.members and row.values["identity"] not in known.members:
+                label = self._source.layout.labels[place]
+                row.reject(f"An earlier list read {label} as {column}, and has made this member.")
 
+    def _refuse_clash(self, values: dict[str, Any]) -> None:
+        column, _, value = values["identity"].partition(" ")
+        if lines := self._staging.get(f"clash {values['key']}"):
+            why = f"Member {value} is in the file twice, with different details: {lines}."
+            raise invalid(column, why)
+        if line := self._staging.get(f"shared {values['identity']}"):
+            why = f"The row has only its {column} to go by, and line {line} has the same one."
+            raise invalid(column, why)
 
-def _read(program: Program, texts: dict[str, str]) -> Columns:
-    values = {
-        name: _READERS[name](text, name) if name in _READERS else text
-        for name, text in texts.items()
-    }
-    if values.get("tier", "NONE") not in program.tiers:
-        values["tier"] = cells.choice(values["tier"], "tier", program.tiers)
-    profile = Profile(**{each.name: values.get(each.name) for each in fields(Profile)})
-    for name, value in profiles.clean(program, profile).items():
-        if name.removesuffix("_key") in values:
-            values[name] = value
-    return values
+    def _read_points(self, row: Row, values: dict[str, Any]) -> None:
+        source, last_day = self._source, values.pop("expires_on", None)
+        if (text := values.get("opening_balance")) is None:
+            return
+        points = source.whole_points(row, source.exact_points(text), text)
+        if points < 0:
+            why = f"An opening balance cannot be negative, as {text} is."
+            raise invalid("opening_balance", why)
+        values["opening_balance"] = points
+        if points and last_day and (day := source.last_day(last_day)):
+            values["expires_on"] = day.isoformat()
 
-
-def _settle_household(stored: Columns | None, wanted: Columns, given: Columns) -> None:
-    old = stored or {"household": None, "household_role": None}
-    if wanted["household"] is None:
-        if wanted["household_role"]:
-            raise invalid("household", "The row has a household_role, but no household.")
-        wanted["can_redeem"] = False
-        return
-    if "household" not in given and wanted["household_role"] != old["household_role"]:
-        raise invalid("household", "To change a household_role, name the household too.")
-    if wanted["household"] != old["household"]:
-        if old["household_role"] == HouseholdRole.PRIMARY:
-            why = f"The member is the primary of {old['household']}. Hand that over first."
-            raise invalid("household", why)
-        wanted["household_role"] = given.get("household_role", HouseholdRole.SECONDARY.value)
-        wanted["can_redeem"] = given.get("can_redeem", False)
-    if wanted["household_role"] == HouseholdRole.PRIMARY:
-        wanted["can_redeem"] = True
-
-
-def _claims(
-    batch: MemberBatch,
-    stored: Columns | None,
-    wanted: Columns,
-    unit_claims: dict[str, str],
-    overlay: Overlay,
-) -> dict[str, str]:
-    """The unique values that the row takes, and with an empty owner, those that it frees."""
-    claims = {}
-    for column, shown in _UNIQUE.items():
-        old, new = stored and stored[column], wanted[column]
-        if new is None or new == old:
-            continue
-        key = f"{column} {new}"
-        owners = (unit_claims.get(key), overlay.get(key), batch.owners.get(key, ""))
-        if next(owner for owner in owners if owner is not None):
-            raise profiles.taken(shown, wanted[shown])
-        claims[key] = wanted["loyalty_id"]
-        if old:
-            claims[f"{column} {old}"] = ""
-    return claims
-
-
-def _household_problem(program: Program, name: str, members: list[Columns]) -> str | None:
-    primaries = sum(member["household_role"] == HouseholdRole.PRIMARY for member in members)
-    if primaries != 1:
-        hint = "" if primaries else " If the file has its primary, mend that row first."
-        return f"The household {name} needs exactly one primary, and would have {primaries}.{hint}"
-    if len(members) > (most := program.settings.households.max_members):
-        return f"The household {name} would have {len(members)} members; the most is {most}."
-    return None
+    def apply(self, units: list[list[Row]], run: Run) -> None:
+        update_status = self._source.options.update_status
+        Changes(units, run, self._staging, self._reader.lenient, update_status).apply()

@@ -1,66 +1,120 @@
-"""Reward lists. Each row passes the checks of the API's rewards, in file order."""
+"""Reward lists: reading their rows. `reward_batch` credits them."""
 
-from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any, ClassVar
 
-from sqlalchemy import select
-
-from models.ledger import Transaction, TransactionType
-from models.members import Card
-from services.base import bounds, calendar, tokens
-from services.base.actors import Actor
-from services.base.database.statements import Statement, among
-from services.base.refusals import Reason, Refusal, invalid
-from services.earning import rewards
-from services.earning.rewards import Recorded, Reward
-from services.imports import cells
-from services.imports.cells import DateOrder
-from services.imports.staging import Options, Overlay, Result, Row, Staging, rows_by_column
+from services.base import bounds
+from services.base.refusals import Refusal, invalid
+from services.imports import cells, dates, directions, finding, vocabulary
+from services.imports.cells import Choices
+from services.imports.directions import Direction
+from services.imports.headings import Columns, Layout
+from services.imports.reward_batch import RewardBatch
+from services.imports.reward_keys import Keys
+from services.imports.sources import Source
+from services.imports.staging import Row, Run, Staging
 from services.imports.tables import Table
-from services.ledger import accounts
-from services.ledger.accounts import Account
-from services.ledger.journal import Journal
 from services.program.current import Program
 
 COLUMNS = ["loyalty_id", "business_unit", "issuer_id", "reward_id", "points", "reference", "date"]
-CHANNEL = "IMPORT"
-# These two come with an export of transactions, which must not be credited a second time.
-_HEADINGS = {name: name for name in [*COLUMNS, "transaction_id", "type"]}
-_NOT_REWARDS = set(TransactionType) - {TransactionType.REWARD}
-
-_OWNERS = Statement(
-    lambda sql: select(Card.loyalty_id, Card.member_id).where(among(sql, Card.loyalty_id, "cards"))
-)
-_REFERENCED = Statement(
-    lambda sql: rewards.RECORDED.add_columns(
-        Transaction.member_id, Transaction.reference_key
-    ).where(among(sql, Transaction.reference_key, "references"))
-)
-_KNOWN_KEYS = Statement(
-    lambda sql: select(Transaction.import_key).where(among(sql, Transaction.import_key, "keys"))
-)
-_KNOWN_TRANSACTIONS = Statement(
-    lambda sql: select(Transaction.transaction_id).where(
-        among(sql, Transaction.transaction_id, "ids")
-    )
-)
+CODES = COLUMNS[1:4]
 
 
 class RewardList:
-    def __init__(self, table: Table, staging: Staging, options: Options, program: Program) -> None:
-        self._staging, self._options = staging, options
-        evidence: dict[frozenset[DateOrder], Row] = {}
-        read_order = lru_cache(maxsize=4096)(lambda text: frozenset(cells.orders_allowing(text)))
-        for row in rows_by_column(table, _HEADINGS, COLUMNS[:5]):
-            if (kind := row.values.get("type")) in _NOT_REWARDS:
-                row.problem = f"This row is of type {kind}, and only rewards can be imported."
-            evidence.setdefault(read_order(row.values.get("date", "")), row)
+    columns: ClassVar[Columns] = Columns(
+        # The last two come with an export of transactions, which must not be credited again.
+        [*COLUMNS, "expires_on", "external_id", "email", "phone", "type", "transaction_id"],
+        "points",
+        vocabulary.REWARDS,
+        required=COLUMNS[1:5],
+    )
+    template: ClassVar[Sequence[str]] = (*COLUMNS, "expires_on")
+
+    @staticmethod
+    def choices(program: Program) -> dict[str, Choices]:
+        def of(names: Iterable[str]) -> Choices:
+            return Choices({name: [] for name in names})
+
+        return {
+            "business_unit": of(program.merchant_ids),
+            "issuer_id": of(issuer for issuer, _ in program.reward_codes),
+            "reward_id": of(code for _, code in program.reward_codes),
+            "type": of(directions.TYPES),
+        }
+
+    @staticmethod
+    def adjust(layout: Layout, table: Table) -> None:
+        for place in layout.unread():
+            if directions.shown_by(table.samples[place]):
+                layout.read_as[place] = "type"
+        # Another system's transaction id is what we call a reference.
+        is_theirs = not layout.is_ours or "points" in layout.guessed
+        if is_theirs and "reference" not in layout.read_as:
+            for place in set(layout.places("transaction_id")) - layout.chosen:
+                layout.read_as[place] = "reference"
+
+    def __init__(self, source: Source, staging: Staging) -> None:
+        self._source, self._staging = source, staging
+        self._choices = self.choices(source.program)
+        self._code = lru_cache(maxsize=1024)(self._read_code)
+        self._type_places = source.layout.places("type")
+        self._vague_types: list[str] = []
+        # An order number that was never a reference here may stand on several of its lines.
+        may_repeat, repeats = source.layout.is_ours and "reference" in source.layout.guessed, False
+        for row in source.rows():
+            if "type" in row.values:
+                self._read_types(row)
+            if not row.problem:
+                values = row.values
+                for column in CODES:
+                    values[column] = self._code(column, values[column])
+                if may_repeat and not repeats and "reference" in values:
+                    sign = "-" in values["points"]
+                    key = [sign, *map(values.get, ("loyalty_id", *CODES, "reference"))]
+                    repeats = not staging.is_first(f"reference {key}")
             staging.add(row, row.line)
-        order = options.date_order or _settle_date_order(evidence)
-        self._instant = lru_cache(maxsize=4096)(
-            lambda text: cells.instant(text, order, program.formats)
-        )
+        self._has_references = not repeats
+        self._warn(repeats)
+        self._keys = Keys(source, staging)
         self._counted_to = 0
+
+    def _read_code(self, column: str, text: str) -> str:
+        """One that the program lacks stays as it is, for the API's check to refuse."""
+        return self._source.choice(self._choices[column], bounds.as_seen(text), column) or text
+
+    def _read_types(self, row: Row) -> None:
+        """Leaves, as the row's `type`, one that says that it takes points."""
+        source = self._source
+        said = [row.cells[at] for at in self._type_places if any(row.cells[at : at + 1])]
+        del row.values["type"]
+        for text in [source.constants["type"]] if "type" in source.constants else said:
+            meant = source.translated("type", text)
+            direction = directions.of(meant)
+            if direction is Direction.NO_REWARD:
+                row.reject(_not_a_reward(text).sentence)
+            elif meant.lower() == directions.DEDUCT and source.is_translated("type", text):
+                row.values["deducts"] = True
+            elif direction is Direction.TAKES:
+                row.values["type"] = text
+                source.note_unknown("type", text)
+            elif direction is Direction.UNKNOWN:
+                source.note_unknown("type", text)
+                if text in source.unknown["type"] and text not in self._vague_types:
+                    self._vague_types.append(text)
+
+    def _warn(self, references_repeat: bool) -> None:
+        source = self._source
+        if references_repeat:
+            label = source.layout.label_of("reference")
+            source.layout.ignore("reference")
+            source.warn(f"{label} was not read as the reference, as several rows share one.")
+        if self._vague_types:
+            source.warn(
+                f"The types {', '.join(self._vague_types)} do not say which way points go, so "
+                "those rows go by the sign of their points.",
+                "Say what one means with --value 'type:THEIRS=earn', =deduct or =redeem.",
+            )
 
     def understand(self, units: list[list[Row]]) -> None:
         """Turn text into values. This needs no lock, so it runs before the transaction."""
@@ -73,110 +127,51 @@ class RewardList:
 
     def _understand(self, rows: list[Row]) -> None:
         for row in (each for each in rows if not each.problem):
-            values = row.values
             try:
-                for column in ("loyalty_id", "reference"):
-                    if column in values:
-                        values[column] = cells.identifier(values[column], column)
-                values["points"] = cells.points(values["points"], "points")
-                if "date" in values:
-                    values["date"] = self._instant(values["date"])
+                self._read(row, row.values)
             except Refusal as refusal:
-                row.problem = refusal.sentence
-                continue
-            if "reference" in values:
-                values["reference"] = bounds.as_seen(values["reference"])
-            else:
-                same = tokens.digest(repr([self._options.batch, *map(values.get, COLUMNS)]))
-                self._staging[same] = repeat = (self._staging.get(same) or 0) + 1
-                values["import_key"] = f"{same[:32]}:{repeat}"
-
-    def apply(
-        self, program: Program, units: list[list[Row]], overlay: Overlay, actor: Actor, write: bool
-    ) -> None:
-        rows = [row for [row] in units if not row.problem]
-
-        def all_of(column: str) -> list[str]:
-            return list({row.values[column] for row in rows if column in row.values})
-
-        owners = _OWNERS.mapping(cards=all_of("loyalty_id"))
-        members = (accounts.lock_all if write else accounts.read_all)(set(owners.values()))
-        journal = Journal(program, actor)
-        known_keys = {key for [key] in _KNOWN_KEYS.rows(keys=all_of("import_key"))}
-        exported = {key for [key] in _KNOWN_TRANSACTIONS.rows(ids=all_of("transaction_id"))}
-        stored = defaultdict(list)
-        for *earlier, member_id, reference in _REFERENCED.rows(references=all_of("reference")):
-            stored[f"reference {member_id} {reference}"].append(earlier)
-        for account in members.values():
-            if (balance := overlay.get(f"balance {account.id}")) is not None:
-                journal.suppose(account, balance)
-
-        for row in rows:
-            values = row.values
+                row.reject(refusal.sentence, next(iter(refusal.fields), None))
+        good = [row for row in rows if not row.problem]
+        found = finding.find_all({row.values["identity"] for row in good})
+        seen: set[int] = set()
+        for row in good:
             try:
-                if values["loyalty_id"] not in owners:
-                    why = f"No member has the loyalty_id {values['loyalty_id']}."
-                    raise Refusal(Reason.MEMBER_NOT_FOUND, why)
-                account = members[owners[values["loyalty_id"]]]
-                key = f"reference {account.id} {values.get('reference')}"
-                known = (overlay.get(key) or stored[key]) if "reference" in values else []
-                earlier = [Recorded(*each) for each in known]
-                reward = _reward(row)
-                is_known = (
-                    reward.import_key in known_keys or values.get("transaction_id") in exported
-                )
-                if is_known or rewards.first_answer(program, reward, earlier):
-                    row.result = Result.UNCHANGED
-                    continue
-                recorded = _credit(journal, account, reward, earlier)
+                row.values["member"] = member_id = found.require(row.values["identity"])
             except Refusal as refusal:
-                row.reject(refusal.sentence)
+                finding.reject(row, refusal)
                 continue
-            row.result, row.points = Result.CREATED, reward.points
-            if reward.reference:
-                overlay[key] = [*earlier, recorded]
-        for account in members.values():
-            overlay[f"balance {account.id}"] = account.balance
-        if write:
-            journal.write()
+            if member_id not in seen and self._staging.is_first(f"member {member_id}"):
+                row.values["is_first_of_member"] = True
+            seen.add(member_id)
+        self._keys.assign([row for row in good if not row.problem])
+
+    def _read(self, row: Row, values: dict[str, Any]) -> None:
+        source = self._source
+        values["identity"] = finding.read_identity(source.program, values)
+        if not self._has_references:
+            values.pop("reference", None)
+        if "reference" in values:
+            values["reference"] = cells.identifier(values["reference"], "reference")
+        sign = -1 if values.get("deducts") and source.exact_points(values["points"]) > 0 else 1
+        exact = sign * source.exact_points(values["points"])
+        values["points"] = source.whole_points(row, exact, values["points"])
+        if exact != values["points"]:
+            values["exact"] = exact
+        if "type" in values and exact > 0:
+            raise _not_a_reward(values["type"])
+        if "date" in values:
+            values["moment"] = moment = source.moment(values["date"], "date")
+            values["date"] = dates.instant(moment, source.program.zone)
+        if (
+            (text := values.pop("expires_on", None))
+            and exact > 0
+            and (day := source.last_day(text))
+        ):
+            values["expires_on"] = day.isoformat()
+
+    def apply(self, units: list[list[Row]], run: Run) -> None:
+        RewardBatch([row for [row] in units if not row.problem], run).apply()
 
 
-def _reward(row: Row) -> Reward:
-    values = row.values
-    return Reward(
-        values["business_unit"],
-        values["issuer_id"],
-        values["reward_id"],
-        values["points"],
-        reference=values.get("reference"),
-        channel=CHANNEL,
-        earned_at=values.get("date"),
-        import_key=values.get("import_key"),
-    )
-
-
-def _credit(
-    journal: Journal, account: Account, reward: Reward, earlier: list[Recorded]
-) -> Recorded:
-    if reward.earned_at is not None and reward.earned_at > journal.now:
-        day = calendar.day_of(reward.earned_at, journal.program.zone)
-        raise invalid("date", f"The date {day} is in the future.")
-    return rewards.add(journal, account, reward, earlier)
-
-
-def _settle_date_order(evidence: dict[frozenset[DateOrder], Row]) -> DateOrder | None:
-    """`evidence` is the first row for each set of orders that a date allows."""
-    settled = {next(iter(orders)): row for orders, row in evidence.items() if len(orders) == 1}
-    if len(settled) == 1:
-        return next(iter(settled))
-    if settled:
-        examples = " and ".join(f"{r.values['date']} on line {r.line}" for r in settled.values())
-        raise invalid("date_order", f"The dates mix day-first and month-first: {examples}.")
-    for orders, row in evidence.items():
-        if len(orders) == 2:
-            raise invalid(
-                "date_order",
-                f"The date {row.values['date']} on line {row.line} is ambiguous, and nothing in "
-                "the column says whether the day or the month comes first.",
-            )
-    return None
+def _not_a_reward(kind: str) -> Refusal:
+    return invalid("type", f"This row is of type {kind}, and only rewards can be imported.")

@@ -4,29 +4,26 @@ A batch commits with the import's position and counts, so a run that is killed r
 """
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Self
 
 import msgspec
 from sqlalchemy import delete, select
 
 from models.audit import Action
 from models.base import db
-from models.imports import Import, ImportChunk, ImportKind, ImportProblem, ImportState
+from models.imports import Import, ImportChunk, ImportProblem, ImportState
 from services.base import audit, bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.imports import member_lists, reward_lists, tables
-from services.imports.staging import Options, Result, Row, Staging
+from services.imports.options import Options
+from services.imports.staged import StagedList
+from services.imports.staging import Result, Row, Run
 from services.program.current import current_program
 
-COLUMNS: dict[str, list[str]] = {
-    ImportKind.MEMBERS: member_lists.COLUMNS,
-    ImportKind.REWARDS: reward_lists.COLUMNS,
-}
 BATCH = 500
 CLAIM = 60 * clock.SECOND
 _COUNTS = (
@@ -35,61 +32,46 @@ _COUNTS = (
 )
 
 
-class StagedList:
-    """Reads the whole file first, so that one which cannot be understood changes nothing."""
+class FileChangedError(Exception):
+    """An erasure has rewritten the upload since it was staged."""
 
-    def __init__(self, kind: str, path: Path, options: Options) -> None:
-        self._staging = Staging()
-        reader = member_lists.MemberList if kind == ImportKind.MEMBERS else reward_lists.RewardList
-        table = tables.read(path, COLUMNS[kind], options.encoding)
-        self._list = reader(table, self._staging, options, current_program())
-        self.headings, self.warnings, self.rows = (
-            table.headings,
-            table.warnings,
-            self._staging.count,
-        )
 
-    def __enter__(self) -> Self:
-        return self
+def preview(staged: StagedList, actor: Actor) -> Iterator[list[Row]]:
+    """What each batch would do, with nothing written."""
+    units, position = staged.staging.units_after(0, BATCH)
+    while units:
+        staged.reader.understand(units)
+        staged.reader.apply(units, Run(current_program(), actor, staged.staging, None))
+        yield [row for unit in units for row in unit]
+        units, position = staged.staging.units_after(position, BATCH)
 
-    def __exit__(self, *_error: object) -> None:
-        self._staging.close()
 
-    def preview(self, actor: Actor) -> Iterator[list[Row]]:
-        """What each batch would do, with nothing written."""
-        units, position = self._staging.units_after(0, BATCH)
-        while units:
-            self._list.understand(units)
-            self._list.apply(current_program(), units, self._staging, actor, write=False)
-            yield [row for unit in units for row in unit]
-            units, position = self._staging.units_after(position, BATCH)
+def run(staged: StagedList, import_id: int, actor: Actor) -> Iterator[int]:
+    """Yields how many rows are done, after each batch."""
+    position, done = _begin(import_id, staged)
+    while True:
+        yield done
+        units, end = staged.staging.units_after(position, BATCH)
+        if not units:
+            break
+        staged.reader.understand(units)
+        position, done = _commit(staged, import_id, units, position, end, actor)
+    _finish(import_id)
 
-    def run(self, import_id: int, actor: Actor) -> Iterator[int]:
-        """Yields how many rows are done, after each batch."""
-        position, done = _begin(import_id, self)
-        while True:
-            yield done
-            units, end = self._staging.units_after(position, BATCH)
-            if not units:
-                break
-            self._list.understand(units)
-            position, done = self._commit(import_id, units, position, end, actor)
-        _finish(import_id)
 
-    @transactional
-    def _commit(
-        self, import_id: int, units: list[list[Row]], start: int, end: int, actor: Actor
-    ) -> tuple[int, int]:
-        job = lock(import_id)
-        if job.position == start:  # else another process has done this batch
-            # A copy, as a deadlock runs this again.
-            units = [[msgspec.structs.replace(row) for row in unit] for unit in units]
-            self._list.apply(current_program(), units, {}, actor, write=True)
-            rows = [row for unit in units for row in unit]
-            record(job, rows)
-            _require_within_preview(job)
-            job.position = end
-        return job.position, job.rows_done
+@transactional
+def _commit(
+    staged: StagedList, import_id: int, units: list[list[Row]], start: int, end: int, actor: Actor
+) -> tuple[int, int]:
+    job = lock_for(staged, import_id)
+    if job.position == start:  # else another process has done this batch
+        # A copy, as a deadlock runs this again.
+        units = [[msgspec.structs.replace(row) for row in unit] for unit in units]
+        staged.reader.apply(units, Run(current_program(), actor, {}, import_id))
+        record(job, [row for unit in units for row in unit])
+        _require_within_preview(job)
+        job.position = end
+    return job.position, job.rows_done
 
 
 def new_import(kind: str, name: str, digest: str, options: Options, actor: Actor) -> Import:
@@ -121,7 +103,7 @@ def _start_or_resume(kind: str, name: str, digest: str, options: Options, actor:
         kind=kind, file_digest=digest, state=ImportState.RUNNING, user_id=None
     )
     for job in db.session.scalars(same_file):
-        if job.options == asdict(options):
+        if Options.stored(job.options) == options:
             return job.id
     job = new_import(kind, name, digest, options, actor)
     job.state = ImportState.RUNNING
@@ -132,7 +114,7 @@ def _start_or_resume(kind: str, name: str, digest: str, options: Options, actor:
 
 
 def get(import_id: int) -> Import:
-    if (job := db.session.get(Import, import_id)) is None:
+    if not 0 < import_id <= bounds.MAX_ID or (job := db.session.get(Import, import_id)) is None:
         raise Refusal(Reason.NOT_FOUND, f"There is no import {import_id}.")
     return job
 
@@ -143,15 +125,27 @@ def lock(import_id: int) -> Import:
     return job
 
 
+def lock_for(staged: StagedList, import_id: int) -> Import:
+    job = lock(import_id)
+    if staged.digest not in (None, job.file_digest):
+        raise FileChangedError
+    return job
+
+
 def count(job: Import, rows: list[Row]) -> None:
+    results, tallies = Counter(row.result for row in rows), Counter(job.tallies or {})
     for result in Result:
-        more = sum(row.result is result for row in rows)
-        setattr(job, result.value, getattr(job, result.value) + more)
-    skipped = (row for row in rows if row.result is Result.UNCHANGED)
-    job.known_by_values += sum("import_key" in row.values for row in skipped)
+        setattr(job, result.value, getattr(job, result.value) + results[result])
+    for row in rows:
+        for name, amount in (row.tallies or {}).items():
+            tallies[name] += amount
+    job.tallies = dict(tallies)
+    job.known_by_values = tallies["known_by_values"]
+    # Nobody can spend the points of an account that is closed.
+    sizes = [abs(row.points) + (row.tallies or {}).get("closed_points", 0) for row in rows]
     job.net_points += sum(row.points for row in rows)
-    job.gross_points += sum(abs(row.points) for row in rows)
-    job.largest = max(job.largest, *(abs(row.points) for row in rows))
+    job.gross_points += sum(sizes)
+    job.largest = max(job.largest, *sizes)
 
 
 def record(job: Import, rows: list[Row]) -> None:
@@ -173,7 +167,7 @@ def record(job: Import, rows: list[Row]) -> None:
 def reset(job: Import) -> None:
     for name in _COUNTS:
         setattr(job, name, 0)
-    job.sample = job.failure = job.failed_option = None
+    job.sample = job.tallies = job.failure = job.failed_option = None
     db.session.execute(delete(ImportProblem).filter_by(import_id=job.id))
 
 
@@ -184,20 +178,32 @@ def drop_file(job: Import) -> None:
 
 @transactional
 def _begin(import_id: int, staged: StagedList) -> tuple[int, int]:
-    job = lock(import_id)
+    job = lock_for(staged, import_id)
+    _require_running(job)
     if job.started_at is None:
         if job.user_id is not None:
-            job.options = job.options | {"previewed": [job.gross_points, job.largest]}
+            # Release 8be9921 previewed only the first two.
+            job.options = job.options | {"previewed": _size(job)[: 4 if job.reading else 2]}
         reset(job)
-        job.started_at, job.rows = clock.now(), staged.rows
-        job.headings, job.warnings = staged.headings, staged.warnings
+        job.started_at = clock.now()
+        staged.describe(job)
     return job.position, job.rows_done
+
+
+def _size(job: Import) -> list[int]:
+    return [job.gross_points, job.largest, job.pooled_points, job.has_partner_codes]
+
+
+def _require_running(job: Import) -> None:
+    if job.state in (ImportState.UNDOING, ImportState.UNDONE):
+        raise Refusal(Reason.INVALID, f"Import {job.id} was undone while it ran.")
 
 
 def _require_within_preview(job: Import) -> None:
     """Staff limits were applied to the preview, so the run may not go beyond it."""
-    gross, largest = job.options.get("previewed", (job.gross_points, job.largest))
-    if job.gross_points > gross or job.largest > largest:
+    _require_running(job)
+    allowed = job.options.get("previewed", ())
+    if any(now > then for now, then in zip(_size(job), allowed, strict=False)):
         raise Refusal(
             Reason.FORBIDDEN,
             "Members or the program changed after the preview, and the list would now move more "
@@ -208,5 +214,6 @@ def _require_within_preview(job: Import) -> None:
 @transactional
 def _finish(import_id: int) -> None:
     job = lock(import_id)
+    _require_running(job)
     job.state = ImportState.DONE
     drop_file(job)

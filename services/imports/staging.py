@@ -2,26 +2,14 @@
 
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum
 from itertools import groupby
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
-from services.base.refusals import Reason, Refusal
-from services.imports.cells import DateOrder
-from services.imports.tables import Table, heading_key
-
-REJECT_COLUMNS = ("line", "reason")  # added to a rejects file, and ignored when it comes back
-
-
-@dataclass(frozen=True)
-class Options:
-    date_order: DateOrder | None = None
-    batch: str | None = None
-    update_status: bool = False
-    encoding: str | None = None
+from services.base.actors import Actor
+from services.program.current import Program
 
 
 class Result(Enum):
@@ -38,9 +26,15 @@ class Row(msgspec.Struct, array_like=True):
     problem: str | None = None
     result: Result = Result.REJECTED
     points: int = 0  # what it moved
+    tallies: dict[str, int] | None = None  # what it adds to the import's
 
-    def reject(self, problem: str) -> None:
+    def count(self, name: str, amount: int = 1) -> None:
+        self.tallies = (self.tallies or {}) | {name: amount}  # a copy of the row keeps its own
+
+    def reject(self, problem: str, remedy: str | None = None) -> None:
+        """`remedy` is the choice that might let the row in."""
         self.problem, self.result, self.points = problem, Result.REJECTED, 0
+        self.tallies = {f"needs_{remedy}": 1} if remedy else None
 
 
 class Overlay(Protocol):
@@ -51,6 +45,19 @@ class Overlay(Protocol):
 
     def get(self, key: str, /) -> Any: ...
     def __setitem__(self, key: str, value: Any, /) -> None: ...
+
+
+class Run(NamedTuple):
+    """What a batch of rows is applied under."""
+
+    program: Program
+    actor: Actor
+    overlay: Overlay
+    import_id: int | None  # None for a preview
+
+    @property
+    def writes(self) -> bool:
+        return self.import_id is not None
 
 
 class Staging:
@@ -76,6 +83,17 @@ class Staging:
     def __setitem__(self, key: str, value: Any) -> None:
         self._db.execute("REPLACE INTO notes VALUES (?, ?)", (key, msgspec.msgpack.encode(value)))
 
+    def is_first(self, key: str) -> bool:
+        """True only the first time that it is asked about the key."""
+        note = (key, msgspec.msgpack.encode(True))
+        return self._db.execute("INSERT OR IGNORE INTO notes VALUES (?, ?)", note).rowcount == 1
+
+    def rows(self) -> Iterator[Row]:
+        units, position = self.units_after(0, 1000)
+        while units:
+            yield from (row for unit in units for row in unit)
+            units, position = self.units_after(position, 1000)
+
     def add(self, row: Row, unit: int) -> None:
         packed = msgspec.msgpack.encode(row)
         self._db.execute("INSERT INTO rows VALUES (?, ?, ?)", (unit, row.line, packed))
@@ -93,39 +111,3 @@ class Staging:
         )
         units = [[self._decode(r) for _, r in unit] for _, unit in groupby(rows, lambda r: r[0])]
         return units, last or position
-
-
-def rows_by_column(table: Table, columns: dict[str, str], required: list[str]) -> Iterator[Row]:
-    """Rows whose values are their filled cells. `columns` maps each accepted heading to a name."""
-    accepted = {heading_key(heading): name for heading, name in columns.items()}
-    names = [accepted.get(heading_key(heading)) for heading in table.headings]
-    for name in filter(None, names):
-        if names.count(name) > 1:
-            raise Refusal(Reason.INVALID, f"The file has more than one {name} column.")
-    if missing := [name for name in required if name not in names]:
-        has = ", ".join(filter(None, table.headings))
-        raise Refusal(
-            Reason.INVALID, f"The file has no {' or '.join(missing)} column. It has {has}."
-        )
-    unknown = [each for each, name in zip(table.headings, names, strict=True) if each and not name]
-    if tuple(unknown[-2:]) == REJECT_COLUMNS:
-        del unknown[-2:]
-    if unknown:
-        table.warnings.append(f"These columns are unknown, and were ignored: {', '.join(unknown)}.")
-
-    width = max(place for place, heading in enumerate(table.headings, 1) if heading)
-    for line, cells in table.lines:
-        row = Row(
-            line, cells, {n: cell for n, cell in zip(names, cells, strict=False) if n and cell}
-        )
-        if any(cells[width:]):
-            row.problem = (
-                "The row has more cells than there are headings. "
-                "A value with a comma in it needs quotation marks."
-            )
-        elif "\0" in "".join(cells):
-            row.problem = "The row has a NUL byte."
-            row.cells, row.values = [cell.replace("\0", "") for cell in cells], {}
-        elif blank := [name for name in required if name not in row.values]:
-            row.problem = f"The {blank[0]} cell is empty."
-        yield row

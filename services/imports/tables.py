@@ -1,179 +1,186 @@
-"""Finding the table in a file, however it was saved."""
+"""Finding the list in a file: its sheet, its row of headings, and the rows under them."""
 
-import codecs
-import csv
 import re
-import zipfile
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
-from itertools import chain, islice
+from collections import Counter
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import islice, pairwise
 from pathlib import Path
 
-from services.base import bounds, spreadsheets
-from services.base.refusals import Reason, Refusal, invalid
-from services.imports import workbooks
+from services.base import bounds, spreadsheets, tokens
+from services.base.refusals import Reason, Refusal
+from services.imports import formats
+from services.imports.formats.sheets import Line, Sheet, refused
+from services.imports.headings import IDENTIFIERS, Columns
+from services.imports.options import Options, flag
+from services.imports.words import heading_key
 
-KEY_COLUMN = "loyalty_id"
-Line = tuple[int, list[str]]
+MOST_COLUMNS = 1000
 
-_HEADER_WITHIN = 100
-_LONGEST_LINE = 100_000
-_DELIMITERS = ",;\t|"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_HEADINGS_WITHIN = 100
+_ROWS_SAMPLED = 50
+_LONGEST_SAMPLE = 200
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
-_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+_SPLIT_NUMBER = re.compile(r"[-+(]?[1-9]\d{0,2},\d{3}(\.\d+)?\)?|-?\d+,\d\d")
 
 
 @dataclass
 class Table:
+    sheet: Sheet
+    line: int  # of the headings
     headings: list[str]
-    lines: Iterator[Line]  # the rows under the headings that are not empty
-    warnings: list[str] = field(default_factory=list)
+    first_rows: list[list[str]]
+    known: dict[str, int]  # our columns that it seems to have, and where
+
+    def lines(self) -> Iterator[Line]:
+        """The rows under the headings that are not empty."""
+        for line, cells in _filled(self.sheet):
+            # Lists that were joined end to end repeat their headings.
+            if line > self.line and cells != self.headings:
+                yield line, cells
+
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """The first few different values of each column."""
+        return [
+            [*dict.fromkeys(row[at] for row in self.first_rows if any(row[at : at + 1]))]
+            for at in range(len(self.headings))
+        ]
+
+    @cached_property
+    def usual_width(self) -> int:
+        """Some systems end every row with a delimiter."""
+        widths = Counter(len(row) for row in self.first_rows if not has_split_value(row))
+        return max([len(self.headings), *(width for width, _ in widths.most_common(1))])
+
+    def fills_a_gap(self, cells: list[str]) -> bool:
+        """Whether a row that is too long has a last value, where the other rows have none."""
+        last = len(self.headings) - 1
+        others = [row for row in self.first_rows if len(row) <= self.usual_width]
+        return bool(cells[last] and others and not any(any(row[last:]) for row in others))
 
 
-def heading_key(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", heading).lower()
+def has_split_value(cells: list[str]) -> bool:
+    """Whether two cells look like one number, cut in two by its own comma."""
+    return any(_SPLIT_NUMBER.fullmatch(f"{left},{right}") for left, right in pairwise(cells))
 
 
 def refuse_if_oversized(size: int) -> None:
     if size > bounds.MAX_FILE_BYTES:
-        raise _no(f"The file is over the limit of {bounds.MAX_FILE_BYTES // 2**20} MB. Split it.")
+        limit = bounds.MAX_FILE_BYTES // 2**20
+        raise refused(f"The file is over the limit of {limit} MB. Split it.")
 
 
-def read(path: Path, known: Collection[str], encoding: str | None) -> Table:
+def find_all(path: Path, columns: Columns, options: Options) -> list[Table]:
+    """A table for each sheet that has anything on it."""
     refuse_if_oversized(path.stat().st_size)
-    with path.open("rb") as file:
-        start = file.read(4096)
-    if start.startswith(b"PK") and zipfile.is_zipfile(path):
-        return _from_workbook(path)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise _no("This is an old or password-protected Excel file. Save it as .xlsx or CSV.")
-    warnings: list[str] = []
-    text = _text_lines(path, encoding or _detect_encoding(path, start, warnings))
-    top = list(islice(text, _HEADER_WITHIN))
-    delimiter = _detect_delimiter(top, {heading_key(each) for each in known})
-    table = _under_headings(_csv_rows(chain(top, text), delimiter))
-    if table is None:
-        raise _no_headings(any(line.strip() for line in top))
-    table.warnings = warnings
-    return table
+    chosen = {heading_key(heading): name for heading, name in options.columns.items() if name}
+
+    @lru_cache(maxsize=4096)
+    def meaning(heading: str) -> str | None:
+        if not any(map(str.isalpha, heading[:100])) and not chosen:
+            return None
+        if name := chosen.get(heading_key(heading)):
+            return columns.own(name) or columns.points
+        return next(iter(columns.meanings(heading)), None)
+
+    sheets = formats.sheets(path, options.encoding, lambda t: bool(meaning(tidy(t[:101]))))
+    tables = []
+    for sheet in sheets:
+        with closing(_filled(sheet)) as rows:
+            top = [
+                (line, [cell[:_LONGEST_SAMPLE] for cell in cells[: MOST_COLUMNS + 1]])
+                for line, cells in islice(rows, _HEADINGS_WITHIN + _ROWS_SAMPLED)
+            ]
+        known = [
+            {name: at for at, cell in reversed([*enumerate(cells)]) if (name := meaning(cell))}
+            for _, cells in top[:_HEADINGS_WITHIN]
+        ]
+        if top:
+            at = _row_of_headings([cells for _, cells in top], known)
+            below = [cells for _, cells in top[at + 1 : at + 1 + _ROWS_SAMPLED]]
+            below = [cells for cells in below if cells != top[at][1]]
+            tables.append(Table(sheet, *top[at], below, known[at]))
+    if not tables:
+        raise refused("The file is empty.")
+    return tables
 
 
-def _from_workbook(path: Path) -> Table:
-    found = [(name, t) for name, rows in workbooks.sheets(path) if (t := _under_headings(rows))]
-    if not found:
-        raise _no_headings(True)
-    if len(found) > 1:
-        names = " and ".join(name for name, _ in found)
-        raise _no(f"The sheets {names} each hold a list. Import them one at a time.")
-    return found[0][1]
+def _row_of_headings(rows: list[list[str]], known: list[dict[str, int]]) -> int:
+    """The one that names the most columns, or else the first that is as wide as any."""
+
+    def merit(at: int) -> tuple[bool, int, int]:
+        names_members = not known[at].keys().isdisjoint(IDENTIFIERS)
+        filled = sum(map(bool, rows[at]))
+        return names_members, len(known[at]) if filled > 1 else 0, 0 if known[at] else filled
+
+    best = max(range(len(known)), key=merit)
+    for at in range(len(known)):
+        # A page that explains the columns names them too, but one to a row.
+        if "loyaltyid" in map(heading_key, rows[at]) and (at >= best or len(known[at]) > 1):
+            return at
+    return best
 
 
-def _under_headings(rows: Iterable[Line]) -> Table | None:
-    tidy = ((line, [_tidy(cell) for cell in cells]) for line, cells in rows)
-    filled = (row for row in tidy if any(row[1]))
-    for _, headings in islice(filled, _HEADER_WITHIN):
-        if heading_key(KEY_COLUMN) in map(heading_key, headings):
-            # Lists that were joined end to end repeat their headings.
-            return Table(headings, (row for row in filled if row[1] != headings))
-    return None
+def choose(tables: list[Table], columns: Columns, name: str | None) -> Table:
+    if name is not None and tables[0].sheet.delimiter is None:
+        exact = [each for each in tables if each.sheet.name == name]
+        alike = [each for each in tables if each.sheet.name.casefold() == name.strip().casefold()]
+        if not (exact or alike):
+            raise _which_sheet(f"No sheet named {name} holds anything.", tables)
+        return (exact or alike)[0]
+    for is_likelier in (
+        lambda table: not table.known.keys().isdisjoint(IDENTIFIERS),
+        _names_members,
+        lambda table: table.known.keys() >= set(columns.required),
+        lambda table: columns.required or not _holds_rewards(table),
+        lambda table: not table.sheet.is_hidden,
+        lambda table: "loyaltyid" in map(heading_key, table.headings),
+    ):
+        tables = list(filter(is_likelier, tables)) or tables
+    if len(tables) > 1:
+        names = " and ".join(each.sheet.name for each in tables)
+        if any(each.known for each in tables):
+            raise _which_sheet(f"The sheets {names} each hold a list.", tables)
+        raise _which_sheet(f"The sheets {names} have no loyalty_id column.", tables)
+    return tables[0]
 
 
-def _tidy(cell: str) -> str:
+def _names_members(table: Table) -> bool:
+    """Under "loyalty_id", a sheet of instructions has words."""
+    places = [at for name, at in table.known.items() if name in IDENTIFIERS]
+    values = (value for at in places for value in table.samples[at])
+    return any(re.fullmatch(r"\S*[\d@]\S*|[\d ()+.-]+", value) for value in values)
+
+
+def _holds_rewards(table: Table) -> bool:
+    return {"issuerid", "rewardid"} <= set(map(heading_key, table.headings))
+
+
+def refuse_rewards(table: Table) -> None:
+    if _holds_rewards(table):
+        raise refused("This is a list of rewards. Import it as rewards.")
+
+
+def _which_sheet(why: str, tables: list[Table]) -> Refusal:
+    flags = " or ".join(flag("sheet", each.sheet.name) for each in tables)
+    return Refusal(Reason.INVALID, why, "sheet", subject=f"Choose one with {flags}.")
+
+
+def layout_key(kind: str, tables: list[Table]) -> str:
+    """The same for every file that has these headings."""
+    headings = [sorted(map(heading_key, each.headings)) for each in tables if each.known]
+    return tokens.digest(repr([kind, headings or tables[0].headings]))[:32]
+
+
+def _filled(sheet: Sheet) -> Generator[Line]:
+    for line, cells in sheet.rows():
+        if any(cells := [tidy(cell) for cell in cells]):
+            yield line, cells
+
+
+def tidy(cell: str) -> str:
     cell = cell.strip() if cell.isascii() else cell.strip().strip(_INVISIBLE).strip()
     return spreadsheets.unescape(cell) if cell[:1] in ("'", "=") else cell.strip("\x1a")
-
-
-def _detect_encoding(path: Path, start: bytes, warnings: list[str]) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return encoding
-    if start.startswith(b"%PDF") or len(_CONTROL_BYTE.findall(start)) > max(len(start) // 50, 4):
-        raise _no("This file is not a table. Save the list as CSV or .xlsx.")
-    good = bad = 0
-    with path.open(encoding="utf-8", errors="surrogateescape") as file:
-        while text := file.read(2**20):
-            if not text.isascii():
-                escaped = len(_ESCAPED_BYTE.findall(text))
-                bad += escaped
-                good += len(text) - len(text.encode("ascii", "ignore")) - escaped
-    if good * 4 >= bad:  # if it is partly UTF-8, reading it names the line that is not
-        return "utf-8"
-    warnings.append("The file is not UTF-8, so it was read as Windows-1252. Check the accents.")
-    return "cp1252"
-
-
-def _text_lines(path: Path, encoding: str) -> Iterator[str]:
-    number = 0
-    try:
-        with path.open(encoding=encoding, errors="surrogateescape", newline="") as file:
-            for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1):
-                if "\0" in line and number == 1:
-                    raise _no("This file is not a table. Save the list as CSV or .xlsx.")
-                if len(line) == _LONGEST_LINE:
-                    raise _no(f"Line {number} is over the limit of {_LONGEST_LINE:,} characters.")
-                if not line.isascii() and _ESCAPED_BYTE.search(line):
-                    raise UnicodeError
-                yield line.removeprefix("\ufeff")
-    except UnicodeError:
-        name = "Windows-1252" if encoding == "cp1252" else encoding
-        why = f"Line {number or 1} is not {name} text. Save the file as UTF-8, or as .xlsx."
-        raise invalid("encoding", why) from None
-    except LookupError:
-        raise _no(f"{encoding} is not a text encoding.") from None
-
-
-def _detect_delimiter(top: list[str], known: set[str]) -> str:
-    """The one that finds the most headings."""
-    if top and (declared := re.match(r'"?sep=(.)', top[0], re.IGNORECASE)):
-        return declared[1] if declared[1] in _DELIMITERS else ","
-
-    def headings_found(delimiter: str) -> int:
-        found = (known.intersection(map(heading_key, line.split(delimiter))) for line in top)
-        return max(map(len, found), default=0)
-
-    return max(_DELIMITERS, key=headings_found)
-
-
-def _csv_rows(text: Iterable[str], delimiter: str) -> Iterator[Line]:
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
-    line, width = 1, 0
-    try:
-        for cells in reader:
-            if reader.line_num > line and width and _swallows_rows(cells, delimiter, width):
-                raise csv.Error
-            if not width and heading_key(KEY_COLUMN) in map(heading_key, cells):
-                width = len(cells)
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise _no(f"A quotation mark on line {line} is never closed.") from None
-
-
-def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    later_lines = (each for cell in cells for each in cell.splitlines()[1:])
-    return len(cells) != width or any(each.count(delimiter) >= width - 1 for each in later_lines)
-
-
-def _no_headings(has_text: bool) -> Refusal:
-    if not has_text:
-        return _no("The file is empty.")
-    return _no(
-        f"The file has no {KEY_COLUMN} column. A list is a CSV or .xlsx table "
-        "with a row of headings."
-    )
-
-
-def _no(sentence: str) -> Refusal:
-    return Refusal(Reason.INVALID, sentence)

@@ -142,8 +142,8 @@ def test_an_export_loads_into_an_empty_instance_whole(desk, engine, new_desk, lo
     assert content.startswith(b"\xef\xbb\xbf") == (source == "csv")
 
 
-def upload(desk, content, kind="rewards"):
-    console = desk.console("mia")
+def upload(desk, content, kind="rewards", user="mia"):
+    console = desk.console(user)
     path = console.send(
         "/imports/new", kind=kind, file=(io.BytesIO(content.encode()), "list.csv")
     ).path
@@ -174,7 +174,7 @@ def test_opening_balances_count_against_the_limit_too(desk):
 
 
 def test_an_upload_never_moves_more_than_its_preview_showed(desk):
-    preview = upload(desk, rewards(("1004", "1,,"), ("3002", "90000,,")))
+    preview = upload(desk, rewards(("1004", "1,,"), ("3002", "90000,,")), user="ada")
     desk.console("mia").send(f"{desk.page_of('3002')}/status", status="active", reason="Back")
     preview.submit("Import")
     work(desk)
@@ -184,7 +184,7 @@ def test_an_upload_never_moves_more_than_its_preview_showed(desk):
 
 
 def test_another_worker_finishes_an_abandoned_upload(desk):
-    preview = upload(desk, rewards(*[("1004", "1,,")] * 1200))
+    preview = upload(desk, rewards(*[("1004", "1,,")] * 1200), user="ada")
     preview.submit("Import"), preview.submit("Import")
     with desk.context():
         stopping = uploads.work_on_next()
@@ -202,7 +202,8 @@ def test_a_mended_rejects_file_and_the_template_load(desk, load):
     page = upload(desk, rewards(("001001", "ten,A,"), ("1004", "1,B,")))
     rejects = page.console.get(f"{page.path}/rejects").response.text
     mended = load(desk, "rewards", rejects.replace(",ten,", ",10,"))
-    assert (mended.counts, mended.said, desk.balances("001001")) == ((1, 0, 0, 0), "", [12010])
+    assert (mended.counts, desk.balances("001001")) == ((1, 0, 0, 0), [12010])
+    assert "Warning" not in mended.said
 
     template = page.console.get("/imports/templates/members").response.text
     assert load(desk, "members", template + "8").counts == (1, 0, 0, 0)

@@ -1,21 +1,24 @@
 """Uploading a list, previewing it, and watching it go in."""
 
-from dataclasses import asdict
+import shlex
+from itertools import islice
 
 from flask import g, render_template, request, url_for
 from flask_wtf.file import FileField
 
+from blueprints.console.imports.choices import Choices
 from blueprints.console.kit import access, pages
 from blueprints.console.kit.access import Access, actor, go_to
-from blueprints.console.kit.fields import Choice, Form, Radios, Switch, Text, named
+from blueprints.console.kit.fields import Form, Hidden, Radios, ReasonForm, named
 from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
-from models.imports import ImportKind
-from services.base import bounds
+from models.imports import Import, ImportKind, ImportState
+from services.base import bounds, tokens
 from services.base.actors import Permission
-from services.base.refusals import invalid
-from services.desk import limits
-from services.imports import runs, uploads
-from services.imports.staging import Options
+from services.base.refusals import Refusal, invalid
+from services.desk import lists
+from services.imports import runs, summaries, undoing, uploads
+from services.imports.kinds import KINDS
+from services.imports.options import Options
 
 blueprint = access.screen("imports", "/imports")
 
@@ -27,32 +30,13 @@ class Upload(FileField):  # type: ignore[misc]
     kind = "file"
 
 
-class OptionsForm(Form):
-    date_order = Choice(
-        "Dates like 03/04/2026",
-        options={
-            "": "Go by the other dates",
-            "dmy": "Day first: 3 April",
-            "mdy": "Month first: March 4",
-        },
-    )
-    batch = Text("Batch name", "Credits rows that have no reference again, on purpose.")
-    update_status = Switch(
-        "Update statuses of known members",
-        "Account status, card status and fraud block. An old list could revive a stolen card.",
-    )
-    encoding = Text("Encoding", "Only if the accents look wrong. Such as cp1250 or shift_jis.")
-
-    def options(self) -> Options:
-        chosen = {name: self[name].data for name in asdict(Options()) if name in self}
-        chosen["batch"] = bounds.optional_text(chosen.get("batch"), "batch")
-        chosen["encoding"] = bounds.optional_text(chosen["encoding"], "encoding")
-        return Options(**chosen)
-
-
 class UploadForm(Form):
     kind = Radios("The list holds", required=True, options=named(ImportKind))
-    file = Upload("File", description="CSV or .xlsx, up to 200 MB. You will see a preview first.")
+    file = Upload("File", description="CSV or a workbook, up to 200 MB, as it was exported.")
+
+
+class UndoForm(ReasonForm):
+    key = Hidden(required=True)  # makes a form that is sent twice harmless
 
 
 @blueprint.get("")
@@ -87,21 +71,36 @@ def upload() -> Page:
 @blueprint.get("/templates/<any(members, rewards):kind>")
 @access.read_reports
 def template(kind: str) -> Page:
-    return pages.download(f"{kind}-template", [runs.COLUMNS[kind]])
+    return pages.download(f"{kind}-template", [KINDS[kind].template])
 
 
 @blueprint.get("/<int:import_id>")
 @access.read_reports
 def show(import_id: int) -> Page:
-    job, allowance = runs.get(import_id), limits.allowance_of(g.program, actor())
-    sample = job.sample["rows"] if job.sample else []
+    job = runs.get(import_id)
+    return _page(job, Choices(job))
+
+
+def _page(job: Import, choices: Choices) -> str:
+    sample, chosen = job.sample or {}, Options.stored(job.options)
+    rows, is_previewed = sample.get("rows", []), job.state == ImportState.PREVIEWED
+    counted = (*summaries.warnings(job, sample.get("unknown", {})), *summaries.notes(job))
+    name = shlex.quote(job.file_name or "FILE")
     return render_template(
         "imports/show.html",
         job=job,
         is_open=uploads.is_open(job),
-        columns=[name for name in runs.COLUMNS[job.kind] if any(name in row for row in sample)],
-        problems=uploads.problems(import_id, _PROBLEMS_SHOWN),
-        shortfall=allowance.shortfall(g.program, job.gross_points, job.largest),
+        choices=choices,
+        columns=[name for name in KINDS[job.kind].columns.names if any(name in r for r in rows)],
+        problems=uploads.problems(job.id, _PROBLEMS_SHOWN),
+        counted=[each.sentence for each in counted],
+        totals=summaries.totals(job),
+        command=" ".join(["pointdesk import", job.kind, name, *chosen.flags()]),
+        why_it_waits=lists.why_import_waits(g.program, job, actor()) if is_previewed else None,
+        can_be_undone=undoing.can_be_undone(job),
+        undo_is_pending=lists.pending_import_undo(job.id) is not None,
+        undone=summaries.undo(job),
+        leftovers=list(islice(undoing.leftovers(job.id), _PROBLEMS_SHOWN)) if job.undone_at else [],
     )
 
 
@@ -114,19 +113,41 @@ def progress(import_id: int) -> Page:
     return render_template("imports/progress.html", job=job)
 
 
-@blueprint.route("/<int:import_id>/options", methods=GET_AND_POST)
+@blueprint.post("/<int:import_id>/options")
 @access.manage
 def set_options(import_id: int) -> Page:
+    choices = Choices(job := runs.get(import_id))
+    if choices.form.validate():
+        try:
+            uploads.check_again(import_id, choices.chosen())
+            return go_to(url_for(".show", import_id=import_id))
+        except Refusal as refusal:
+            choices.form.blame(refusal)
+    return _page(job, choices), 422
+
+
+@blueprint.route("/<int:import_id>/undo", methods=GET_AND_POST)
+@access.manage
+def undo(import_id: int) -> Page:
     job, back = runs.get(import_id), url_for(".show", import_id=import_id)
-    form = OptionsForm(data=asdict(uploads.options_of(job)))
-    for name in ("date_order", "batch") if job.kind == ImportKind.MEMBERS else ("update_status",):
-        del form[name]
+    form = UndoForm(key=tokens.new_secret())
+    intro, waits = "This import has not ended, or is already undone.", None
+    if undoing.can_be_undone(job):
+        size = undoing.size_of(job)
+        waits = lists.why_undo_waits(g.program, job, size.points, size.largest, actor())
+        intro = (
+            f"This moves up to {g.program.formats.points(size.points)}. It voids what the list "
+            "credited, and gives back what it took. Points that are spent or held stay, and so "
+            "do members and their details."
+        )
+        intro += f" {waits} It will wait for approval." if waits else ""
 
-    def act() -> Page:
-        uploads.check_again(import_id, form.options())
-        return go_to(back)
+    def act() -> str:
+        has_begun = undoing.request(import_id, form.reason.data, form.key.data, actor())
+        return "The import is being undone." if has_begun else "The undo awaits approval."
 
-    return dialog("How to read this list", form, act, back, button="Check again")
+    button = "Send for approval" if waits else "Undo the import"
+    return dialog("Undo this import", form, act, back, button=button, intro=intro, danger=True)
 
 
 @blueprint.post("/<int:import_id>/confirm")

@@ -1,0 +1,44 @@
+"""Whether a row's type says that it earns points, or that it takes them."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+from models.ledger import TransactionType
+from services.imports import vocabulary
+from services.imports.words import words
+
+# What a type can be translated to.
+EARN, DEDUCT, REDEEM = TYPES = ("earn", "deduct", "redeem")
+
+_OURS = set(TransactionType) - {TransactionType.REWARD}
+_TAKING = (*vocabulary.TAKING.split(), *vocabulary.NOT_EARNED.split())
+_EARNING = tuple(vocabulary.EARNING.split())
+
+
+class Direction(Enum):
+    EARNS = auto()
+    TAKES = auto()  # so its points must be negative
+    NO_REWARD = auto()  # one of the other types of our own export
+    UNKNOWN = auto()
+
+
+@lru_cache(maxsize=1024)
+def of(text: str) -> Direction:
+    if text in _OURS:
+        return Direction.NO_REWARD
+    short, said = re.sub(r"[\s.]", "", text.lower()), words(text)
+    if short in vocabulary.SHORT_TAKING.split() or any(
+        word.startswith(_TAKING) or word in vocabulary.TAKING_WORDS.split() for word in said
+    ):
+        return Direction.TAKES
+    if short in vocabulary.SHORT_EARNING.split() or any(w.startswith(_EARNING) for w in said):
+        return Direction.EARNS
+    return Direction.UNKNOWN
+
+
+def shown_by(values: list[str]) -> bool:
+    """Whether a column holds types, whatever its heading. A note is seldom a single word."""
+    found = {of(each) if len(words(each)) <= 2 else Direction.UNKNOWN for each in values}
+    spelt_out = any(len(each) > 2 for each in values)
+    return Direction.TAKES in found and Direction.UNKNOWN not in found and spelt_out
