@@ -39,7 +39,7 @@ def inspect(page, name):
 def test_every_page(desk, visit, width):
     console = desk.console("ada")
     pages = {path: path for path in MORE} | {
-        rule.endpoint: path
+        rule.rule: path
         for rule, _, path in console_routes(desk.app, furnish(desk))
         if "GET" in rule.methods and rule.endpoint not in PARTIALS
         if console.get(path).response.mimetype == "text/html"

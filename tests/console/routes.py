@@ -5,6 +5,7 @@ import re
 
 from services.access import credentials
 from services.imports import uploads
+from services.rules import editing
 from tests.harness.till import ORDER
 
 
@@ -20,6 +21,10 @@ def furnish(desk):
     )
     till.reserve(1)
     desk.edit_rule(1, "max", numberOfPoints=2)
+    bonus = {"name": "Thanks", "kind": "BONUS", "currency": "USD", "points": 5}
+    desk.configure(earning_rules=[bonus | {"id": number} for number in (1, 2, 3)])
+    with desk.context():
+        editing.update(1, bonus | {"days": ["SAT"]}, desk.actor("max"))
     desk.console("max").send("/program/retire/redeemer?key=CHARITY")
     rep = desk.console("cleo")
     rep.send(f"{page}/reward", points="3000").submit("Send for approval")
