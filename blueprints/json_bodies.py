@@ -13,6 +13,7 @@ from services.base.refusals import Reason, Refusal, invalid
 
 _DECODER = msgspec.json.Decoder(float_hook=Decimal)
 _DIGITS = re.compile(r"-?[0-9]{1,40}")
+_DECIMAL = re.compile(r"-?[0-9]{1,40}(\.[0-9]{1,40})?")
 _LONE_SURROGATE = re.compile(rb"\\ud[89ab]..(?!\\ud[c-f])", re.IGNORECASE)
 _TOO_DEEP = f"The JSON is nested more than {bounds.MAX_JSON_DEPTH} levels deep."
 
@@ -25,10 +26,10 @@ def answer(content: object, status: int = 200) -> Response:
     return Response(body, status, content_type="application/json")
 
 
-def read() -> dict[str, Any]:
+def read(most_bytes: int = bounds.MAX_JSON_BYTES) -> dict[str, Any]:
     """The request's object. No body counts as an empty one."""
-    request.max_content_length = bounds.MAX_JSON_BYTES + 1  # a chunked body is cut off, not refused
-    if len(raw := request.get_data(cache=False)) > bounds.MAX_JSON_BYTES:
+    request.max_content_length = most_bytes + 1  # a chunked body is cut off, not refused
+    if len(raw := request.get_data(cache=False)) > most_bytes:
         abort(413)
     try:
         body = _DECODER.decode(raw.removeprefix(codecs.BOM_UTF8).strip() or b"{}")
@@ -54,6 +55,15 @@ def whole_number(value: object) -> int | None:
         return int(value) if _DIGITS.fullmatch(value) else None
     if isinstance(value, Decimal) and -40 < value.adjusted() < 40 and value == int(value):
         return int(value)
+    return None
+
+
+def decimal_number(value: object) -> Decimal | None:
+    """A JSON number, or a string that spells one plainly. Anything else is None."""
+    if isinstance(value, str):
+        return Decimal(value) if _DECIMAL.fullmatch(value) else None
+    if type(value) is int or (isinstance(value, Decimal) and -40 < value.adjusted() < 40):
+        return Decimal(value)
     return None
 
 

@@ -10,6 +10,7 @@ from services.base import progress, spreadsheets
 from services.base.actors import OPERATOR
 from services.base.database import faults
 from services.ledger import expiry, totals
+from services.members import tier_changes
 from services.operations import verification
 from services.program.current import current_program
 from services.reports import closing, finance
@@ -23,6 +24,7 @@ def expire() -> None:
     """Expire the points that are past their last day, and send reminders."""
     open_app(bulk_writes=True)
     expired = expiry.expire_due(OPERATOR)
+    tier_changes.review_due()
     print_json({"members": expired.members, "points": expired.points})
 
 

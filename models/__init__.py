@@ -11,6 +11,7 @@ from models import (
     operations,
     partners,
     program,
+    purchases,
     staff,
 )
 
@@ -25,5 +26,6 @@ __all__ = [
     "operations",
     "partners",
     "program",
+    "purchases",
     "staff",
 ]

@@ -30,6 +30,9 @@ class DayTotal(Base):
     transactions: Mapped[int]
     points: Mapped[int]
     waived: Mapped[int]
+    restored: Mapped[int]
+    owed: Mapped[int]
+    forgiven: Mapped[int]
     value_minor: Mapped[int]
 
 

@@ -25,11 +25,20 @@ class TransactionType(StrEnum):
     EXPIRY = "EXPIRY"
     OPENING_BALANCE = "OPENING_BALANCE"
     WRITE_OFF = "WRITE_OFF"
+    PURCHASE = "PURCHASE"
+    RETURN = "RETURN"
+    REPAYMENT = "REPAYMENT"  # of points that a return left owed
+
+
+_PUBLIC_TYPES: dict[str, str] = {
+    TransactionType.WRITE_OFF: TransactionType.EXPIRY.value,
+    TransactionType.REPAYMENT: TransactionType.RETURN.value,
+}
 
 
 def public_type(kind: str) -> str:
-    """Partners and exports know a write-off as an expiry."""
-    return TransactionType.EXPIRY.value if kind == TransactionType.WRITE_OFF else kind
+    """As partners and exports know it."""
+    return _PUBLIC_TYPES.get(kind, kind)
 
 
 class ReservationState(StrEnum):
@@ -64,7 +73,7 @@ class Transaction(Base):
     transaction_id: Mapped[str] = mapped_column(unique=True)
     type: Mapped[str]
     member_id: Mapped[int]  # the owner: of a household's redemption, the member who reserved it
-    original_transaction_id: Mapped[str | None]  # what a void or a refund undoes
+    original_transaction_id: Mapped[str | None]  # what a void, a refund or a return undoes
     occurred_at: Mapped[int]  # an import may backdate it
     recorded_at: Mapped[int] = mapped_column(index=True)
     booked_on: Mapped[str]
@@ -116,6 +125,9 @@ class Entry(Base):
     occurred_at: Mapped[int]  # the transaction's, so that one index gives a member's history
     points: Mapped[int]
     waived: Mapped[int]  # what an undo did not take, as it had expired; signed like the points
+    restored: Mapped[int] = mapped_column(server_default="0")  # by a return, and part of `points`
+    owed: Mapped[int] = mapped_column(server_default="0")  # what it adds to the member's debt
+    forgiven: Mapped[int] = mapped_column(server_default="0")  # what a return could not take
     balance_after: Mapped[int]
     value_minor: Mapped[int | None]  # what was paid out; negative when a void takes it back
     tier: Mapped[str]
@@ -126,7 +138,7 @@ class Entry(Base):
 
 
 class Lot(Base):
-    """Points that were earned together. Only its three counts, and `booked_on`, ever change."""
+    """Points that were earned together. Only its four counts, and `booked_on`, ever change."""
 
     __tablename__ = "lots"
     __table_args__ = (
@@ -135,6 +147,11 @@ class Lot(Base):
             "ix_lots_plain", "member_id", "earned_on", "earned_at", "id", where=PLAIN_LOT
         ),
         partial_index("ix_lots_dated", "member_id", where=DATED_LOT),
+        partial_index(
+            "ix_lots_pending", "member_id", "available_at", where="available_at IS NOT NULL"
+        ),
+        partial_index("ix_lots_pending_until", "available_at", where="available_at IS NOT NULL"),
+        partial_index("ix_lots_owing", "member_id", where="owed > 0"),
     )
 
     # The member's id times 2**32, plus the lot's number: known before the row is written.
@@ -144,11 +161,13 @@ class Lot(Base):
     earned_on: Mapped[str]
     last_day: Mapped[str | None]  # its own, in place of the program's
     arrived_on: Mapped[str | None]  # set if it joined the account after its time
+    available_at: Mapped[int | None]  # until then its points are pending
     points: Mapped[int]  # 0 if it came from another member's lot, as an allocation fills it
 
     remaining: Mapped[int]
     expired: Mapped[int]  # or written off, and not yet counted by an undo
-    undone: Mapped[int]  # by refunds and a void of the credit
+    undone: Mapped[int]  # by refunds, returns and a void of the credit
+    owed: Mapped[int] = mapped_column(server_default="0")  # undone, and not yet made up for
     booked_on: Mapped[str]  # the latest day whose books put points in it
 
 
@@ -170,6 +189,7 @@ class Allocation(Base):
     points: Mapped[int]  # negative when taken
     expired: Mapped[int]
     undone: Mapped[int]
+    owed: Mapped[int] = mapped_column(server_default="0")
 
     lot: Mapped[Lot] = relationship(viewonly=True)
 

@@ -3,11 +3,12 @@
 from flask import Flask
 
 from blueprints import errors
-from blueprints.partner_api import members, oauth, openapi, operations, points
+from blueprints.partner_api import members, oauth, openapi, operations, points, purchases
 from services.access.rate_limit import RateLimiter
 from services.base.config import Config
 
-__all__ = ["members", "points", "register"]  # importing a module of views declares its routes
+# Importing a module of views declares its routes.
+__all__ = ["members", "points", "purchases", "register"]
 
 
 def register(app: Flask, node: Config) -> None:

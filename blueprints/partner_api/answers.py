@@ -4,6 +4,8 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+from services.base import money
+
 
 class Error(TypedDict):
     statusCode: int
@@ -39,6 +41,9 @@ class Balance(TypedDict):
     pointsBalance: int
     availablePointsBalance: int
     lastActivityDate: int | None
+    pendingPoints: int
+    pointsOwed: int
+    tier: str
     expiring: list[Expiring]
     household: NotRequired[Household]
 
@@ -65,6 +70,46 @@ class Receipt(TypedDict):
 class Value(TypedDict):
     amount: str
     currency: str
+
+
+class PaidRule(TypedDict):
+    id: int
+    name: str
+    points: int
+
+
+class Purchase(TypedDict):
+    pointsEarned: int
+    rules: list[PaidRule]
+    pointsBalance: int
+    availablePointsBalance: int
+    pendingUntil: int | None
+    tier: str
+    warnings: list[str]
+    transactionId: str | None  # null in a preview
+    redemptionTransactionId: str | None
+
+
+class Return(TypedDict):
+    transactionId: str
+    pointsReversed: int
+    pointsRestored: int
+    valueRestored: Value
+    pointsOwed: int
+    pointsBalance: int
+    availablePointsBalance: int
+
+
+class Tier(TypedDict):
+    tier: str
+    until: str | None
+    progress: int | str | None
+    nextTier: str | None
+    toNextTier: int | str | None
+
+
+def value(minor: int, currency: str) -> Value:
+    return {"amount": f"{money.to_decimal(minor, currency):f}", "currency": currency}
 
 
 class CatalogueItem(TypedDict):

@@ -39,6 +39,7 @@ class Operation:
     feature: Feature | None = None
     feature_first: bool = False  # checked before the member session
     refused_as: str | None = None  # puts its refusals on the member's timeline
+    most_bytes: int = bounds.MAX_JSON_BYTES
 
     @property
     def rule(self) -> str:
@@ -94,7 +95,8 @@ class Operation:
         if self.takes is None:
             return None
         try:
-            return self.takes.read(json_bodies.read() if self.has_body else request.args.to_dict())
+            sent = json_bodies.read(self.most_bytes) if self.has_body else request.args.to_dict()
+            return self.takes.read(sent)
         except Refusal:
             # The feature outranks a bad field. A good request leaves that check to its service,
             # so that a retry still gets its first answer once the feature is off.

@@ -3,7 +3,7 @@
 from blueprints.partner_api import answers, receipts, requests, wording
 from blueprints.partner_api.operations import Operation, note_replay
 from services.access.sessions import Caller
-from services.base import clock, money
+from services.base import clock
 from services.earning import rewards
 from services.earning.rewards import Reward
 from services.ledger import voids
@@ -129,10 +129,7 @@ def _reservation(reserved: Reserved, session_id: str) -> answers.Reservation:
         "reservationToken": reserved.token,
         "reservationDuration": offer.hold / clock.DAY if rest else days,
         "expiresAt": reserved.expires_at,
-        "value": {
-            "amount": f"{money.to_decimal(reserved.value_minor, currency):f}",
-            "currency": currency,
-        },
+        "value": answers.value(reserved.value_minor, currency),
         "pointBalance": reserved.member.balance,
         "availablePointBalance": reserved.member.available,
         "sessionId": session_id,

@@ -145,6 +145,37 @@ VOID: Wording = {
     **_RETRIED,
 }
 
+PREVIEW_PURCHASE: Wording = {
+    **{reason: REDEEM[reason] for reason in (Reason.FEATURE_OFF, Reason.RESERVATION_NOT_FOUND)},
+    **_MAY_NOT_REDEEM,
+    **IN_SESSION,
+    **{
+        name: Words(f"{name} is mandatory and required to be non-empty.")
+        for name in ("businessUnit", "issuerId", "externalReferenceId", "currency")
+    },
+    "lines": Words("lines or amount must be provided."),
+    Reason.UNKNOWN_BUSINESS_UNIT: REWARD[Reason.UNKNOWN_BUSINESS_UNIT],
+    Reason.NO_PURCHASES: Words("Issuer does not take purchases"),
+    Reason.MAY_NOT_EARN: REWARD[Reason.ACCOUNT_NOT_ACTIVE],
+    Reason.OVER_MAXIMUM: REWARD[Reason.OVER_MAXIMUM],
+    Reason.DUPLICATE_REFERENCE: REWARD[Reason.DUPLICATE_REFERENCE],
+}
+
+PURCHASE: Wording = {**PREVIEW_PURCHASE, **_RETRIED}
+
+_UNDOING = (
+    *("originalTransactionId", Reason.TRANSACTION_NOT_FOUND),
+    *(Reason.ANOTHER_MEMBERS_TRANSACTION, Reason.NOT_VOIDABLE),
+)
+RETURN: Wording = {
+    **IN_SESSION,
+    **{key: words for key, words in VOID.items() if key in _UNDOING},
+    "externalReferenceId": PURCHASE["externalReferenceId"],
+    Reason.RETURN_EXCEEDS: Words("Return exceeds what is left of the purchase"),
+    Reason.DUPLICATE_REFERENCE: REWARD[Reason.DUPLICATE_REFERENCE],
+    **_RETRIED,
+}
+
 READ_PREFERENCE: Wording = {
     Reason.FEATURE_OFF: Words(None, "FEATURE_NOT_ENABLED", 404),
     Reason.NO_SESSION: Words("Could not find the account.", "ACCOUNT_NOT_FOUND", 404),

@@ -111,6 +111,7 @@ def _create_tables() -> dict[str, sa.Table]:
         *_texts("transaction_id tier"),
         *map(_whole, ("member_id", "sequence", "occurred_at", "points", "waived", "balance_after")),
         *(_whole(name, null=True) for name in ("value_minor", "lot_id")),
+        *_counts("restored owed forgiven"),
         sa.CheckConstraint("balance_after >= 0", name="balance_not_negative"),
         sa.ForeignKeyConstraint(["member_id"], ["members.id"]),
         sa.ForeignKeyConstraint(["transaction_id"], ["transactions.transaction_id"]),
@@ -121,6 +122,8 @@ def _create_tables() -> dict[str, sa.Table]:
         *map(_whole, ("member_id", "earned_at", "points", "remaining", "expired", "undone")),
         *_texts("earned_on booked_on"),
         *_texts("last_day arrived_on", null=True),
+        _whole("available_at", null=True),
+        *_counts("owed"),
         sa.CheckConstraint("remaining >= 0 AND expired >= 0 AND undone >= 0", name="not_negative"),
     )
     allocations = op.create_table(
@@ -129,6 +132,7 @@ def _create_tables() -> dict[str, sa.Table]:
         *_texts("transaction_id"),
         *map(_whole, ("member_id", "lot_id", "points", "expired", "undone")),
         _whole("for_lot_id", null=True),
+        *_counts("owed"),
         sa.ForeignKeyConstraint(["transaction_id"], ["transactions.transaction_id"]),
         sa.ForeignKeyConstraint(["lot_id"], ["lots.id"]),
     )
@@ -145,6 +149,7 @@ def _create_tables() -> dict[str, sa.Table]:
             "voided_type business_unit issuer_id reward_id redeemer_id currency rep", null=True
         ),
         *map(_whole, ("folded_through", "sign", "transactions", "points", "waived", "value_minor")),
+        *map(_whole, ("restored", "owed", "forgiven")),
     )
     op.create_table(
         "lot_totals",
@@ -183,6 +188,9 @@ def _create_indexes() -> None:
     index("plain", "lots", "member_id earned_on earned_at id", plain)
     dated = "remaining > 0 AND (last_day IS NOT NULL OR arrived_on IS NOT NULL)"
     index("dated", "lots", "member_id", dated)
+    index("pending", "lots", "member_id available_at", "available_at IS NOT NULL")
+    index("pending_until", "lots", "available_at", "available_at IS NOT NULL")
+    index("owing", "lots", "member_id", "owed > 0")
     index("transaction_id", "allocations", "transaction_id")
     index("made_up", "allocations", "for_lot_id", "for_lot_id IS NOT NULL")
     index("folded_through", "day_totals", "folded_through")

@@ -59,6 +59,10 @@ class Reason(Enum):
     NOT_VOIDABLE = auto()
     TOO_OLD_TO_VOID = auto()
 
+    MAY_NOT_EARN = auto()
+    NO_PURCHASES = auto()
+    RETURN_EXCEEDS = auto()
+
     UNSUPPORTED_PREFERENCE = auto()
     UNKNOWN_THRESHOLD = auto()
     NO_PREFERENCE = auto()

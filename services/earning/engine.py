@@ -5,7 +5,7 @@ A purchase, its preview, a return, an import and the console all come here.
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, tzinfo
+from datetime import UTC, datetime, time, tzinfo
 from decimal import Decimal
 from enum import Enum, auto
 from fractions import Fraction
@@ -13,7 +13,14 @@ from functools import lru_cache
 
 from services.base import calendar, money
 from services.earning.baskets import THOUSANDTHS, Basket, Exact, Facts, fold
-from services.program.earning_terms import BASE_KINDS, WEEKDAYS, EarningRule, EarningTerms, Kind
+from services.program.earning_terms import (
+    BASE_KINDS,
+    WEEKDAYS,
+    EarningRule,
+    EarningTerms,
+    Kind,
+    instant_of,
+)
 
 
 class Miss(Enum):
@@ -75,7 +82,7 @@ def points_of(outcomes: Iterable[Outcome]) -> int:
 
 def _shut_out(rule: EarningRule, basket: Basket, facts: Facts, moment: datetime) -> Miss | None:
     """By anything but the lines."""
-    terms = rule.terms
+    terms, zone = rule.terms, moment.tzinfo or UTC
     if not terms.is_active:
         return Miss.DISABLED
     if terms.currency != basket.currency:
@@ -88,9 +95,9 @@ def _shut_out(rule: EarningRule, basket: Basket, facts: Facts, moment: datetime)
         return Miss.STORE
     if terms.channels and fold(basket.channel) not in _folded(terms.channels):
         return Miss.CHANNEL
-    if terms.starts and basket.occurred_at < _instant(terms.starts, moment.tzinfo, is_end=False):
+    if terms.starts and basket.occurred_at < instant_of(terms.starts, zone, is_end=False):
         return Miss.TOO_EARLY
-    if terms.ends and basket.occurred_at >= _instant(terms.ends, moment.tzinfo, is_end=True):
+    if terms.ends and basket.occurred_at >= instant_of(terms.ends, zone, is_end=True):
         return Miss.TOO_LATE
     if terms.days and WEEKDAYS[moment.weekday()] not in terms.days:
         return Miss.DAY
@@ -181,14 +188,6 @@ def _exactly(number: Decimal) -> Exact:
 
 def _in_minor_units(amount: Decimal, currency: str) -> Exact:
     return _exactly(amount.scaleb(money.decimals(currency)))
-
-
-@lru_cache(maxsize=4096, typed=True)
-def _instant(bound: date | datetime, zone: tzinfo, *, is_end: bool) -> int:
-    """An end that is a day includes that day."""
-    if isinstance(bound, datetime):
-        return calendar.to_instant(bound.replace(tzinfo=zone))
-    return (calendar.end_of if is_end else calendar.start_of)(bound, zone)
 
 
 def _within(hours: str, now: time) -> bool:

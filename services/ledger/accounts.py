@@ -9,9 +9,9 @@ from typing import Any
 from sqlalchemy import Select, Text, and_, bindparam, cast, or_, select
 from sqlalchemy.orm import aliased
 
-from models.ledger import Hold
+from models.ledger import Hold, Lot
 from models.members import AccountStatus, Card, CardStatus, HouseholdRole, Member
-from services.base.database.statements import Statement, among
+from services.base.database.statements import Statement, among, total
 from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal
 
@@ -22,12 +22,16 @@ class Account:
     account_id: str
     loyalty_id: str
     status: str
-    tier: str
+    tier: str  # granted
+    tier_until: str | None
+    current_tier: str | None
+    tier_review_on: str | None
     fraud_block: bool
     household_id: int | None
     household_role: str | None
     can_redeem: bool
     balance: int
+    owed: int
     entry_count: int
     last_activity_at: int | None
     lot_count: int
@@ -44,11 +48,12 @@ class Account:
     # Set by load_standing. Reading one before that is an AttributeError, never a wrong figure.
     held: int = field(init=False)
     held_lots: Counter[int] = field(init=False)
+    pending: int = field(init=False)
     card_status: str = field(init=False)
 
     @property
     def available(self) -> int:
-        return self.balance - self.held
+        return max(self.balance - self.held - self.pending - self.owed, 0)
 
     @property
     def is_closed(self) -> bool:
@@ -103,6 +108,9 @@ _STANDING = Statement(
         select(
             Member.id,
             select(Card.status).where(Card.loyalty_id == Member.loyalty_id).scalar_subquery(),
+            select(total(Lot.remaining))
+            .where(Lot.member_id == Member.id, Lot.available_at > bindparam("now"))
+            .scalar_subquery(),
             Hold.points,
             cast(Hold.lots, Text),
         )
@@ -136,7 +144,7 @@ def with_household(member_id: int, *, locked: bool) -> tuple[Account, list[Accou
 
 
 def load_standing(accounts: Sequence[Account], now: int) -> None:
-    """Read holds and card statuses.
+    """Read holds, pending points and card statuses.
 
     This must be a statement of its own, after the lock: on PostgreSQL, a subquery of the locking
     statement would not see what the lock's last holder wrote.
@@ -144,12 +152,18 @@ def load_standing(accounts: Sequence[Account], now: int) -> None:
     by_id = {account.id: account for account in accounts}
     for account in accounts:
         account.held, account.held_lots = 0, Counter()
-    for member_id, card_status, held, lots in _STANDING.rows(ids=list(by_id), now=now):
+    for member_id, card_status, pending, held, lots in _STANDING.rows(ids=list(by_id), now=now):
         account = by_id[member_id]
-        account.card_status = card_status
+        account.card_status, account.pending = card_status, pending
         if held:
             account.held += held
             account.held_lots.update(dict(json.loads(lots or "[]")))
+
+
+def ensure_standing(account: Account, now: int) -> None:
+    """Unless it is loaded already, and so may have changes that are not yet written."""
+    if not hasattr(account, "held"):
+        load_standing([account], now)
 
 
 def present_card(account: Account, card: str | None) -> None:

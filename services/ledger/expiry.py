@@ -98,7 +98,8 @@ def _with_points_due(expiry: Expiry, by: Day) -> Iterator[tuple[list[Account], P
     query = select(Member.id).where(Member.balance > 0, or_(*reasons))
     for rows in in_batches(query, Member.id, _BATCH):
         batch = list(accounts.read_all([row.id for row in rows]).values())
-        yield batch, _read(batch, Purses(expiry), clock.now())
+        now = clock.now()
+        yield batch, _read(batch, Purses(expiry, now), now)
 
 
 def _read(batch: Sequence[Account], purses: Purses, now: int) -> Purses:
@@ -112,7 +113,7 @@ def _overdue(
 ) -> Iterator[tuple[Account, Pieces]]:
     """Points that a hold covers are spared until it ends."""
     for account in batch:
-        if pieces := purses.of(account).overdue(today):
+        if pieces := purses.of(account).not_held(due_before=today):
             yield account, pieces
 
 
@@ -155,7 +156,9 @@ def _remind(member_ids: set[int]) -> None:
     if not expiry.remind_days:
         return
     today, outbox = days.of(now, program.zone), Outbox(program, now)
-    for account, day, points in _untold(expiry, batch, _read(batch, Purses(expiry), now), today):
+    for account, day, points in _untold(
+        expiry, batch, _read(batch, Purses(expiry, now), now), today
+    ):
         _REMEMBER.run(member_id=account.id, last_day=day)
         title = f"Reminded of {write.points(points)} to use by {write.day(day)}"
         activity.add(account.id, ActivityKind.NOTIFICATION, SYSTEM, title)

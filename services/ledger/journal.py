@@ -25,7 +25,7 @@ from services.program.current import Program, current_program
 
 _BLANK = dict.fromkeys(storage.columns_of(Transaction))
 _LOT_COLUMNS = storage.columns_of(StoredLot)
-_BY_HAND = (TransactionType.REWARD, TransactionType.OPENING_BALANCE)
+_BY_HAND = (TransactionType.REWARD, TransactionType.OPENING_BALANCE, TransactionType.PURCHASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +42,8 @@ class Journal:
         self.actor = actor
         self.now = clock.now()
         self.today = days.of(self.now, program.zone)
-        self.purses = Purses(program.settings.expiry)
-        self._unwritten = Unwritten(program, self.now, self.today, self.purses)
+        self.purses = Purses(program.settings.expiry, self.now)
+        self._unwritten = Unwritten(program, self.now, self.today, self.purses, self.begin)
         self._books: Program | None = None
         self._is_spent = False
 
@@ -57,12 +57,12 @@ class Journal:
         **columns: Any,
     ) -> Posting:
         """A transaction in which no points are moved, not even none, is left out."""
-        books, occurred_on = self.program, self.today
-        if occurred_at is not None:
-            # A month may have closed since the caller read the program. The database refuses
-            # what slips past even this, and the use case runs again.
+        books = self.program
+        occurred_on = self.today if occurred_at is None else days.of(occurred_at, books.zone)
+        if days.month_of(occurred_on) < days.month_of(self.today):
+            # It may have closed since the caller read the program. The database refuses what slips
+            # past even this, and the use case runs again.
             books = self._books = self._books or current_program()
-            occurred_on = days.of(occurred_at, self.program.zone)
         reference = reference and bounds.as_seen(reference)
         by_hand = self.actor.user_id is not None and kind in _BY_HAND
         row = {
@@ -86,7 +86,7 @@ class Journal:
         """For a preview that spans journals: go on as if the account had this balance."""
         self._is_spent = True
         if (more := balance - account.balance) > 0:
-            lot = Lot(0, account.id, self.now, self.today, None, self.today, more, more, 0, 0, "")
+            lot = Lot(0, account.id, self.now, self.today, "", more, more, arrived_on=self.today)
             self.purses.of(account).lots[lot.id] = lot
         account.balance = balance
 
@@ -126,7 +126,8 @@ class Journal:
                 pointsBalance=part.balance_after,
                 sequence=part.sequence,
             )
-            if part.points and self.program.settings.features.redemption_preference:
+            is_watched = self.program.settings.features.redemption_preference
+            if is_watched and part.points and not part.is_passing:
                 self._watch_threshold(part.account, part.balance_after, outbox)
         outbox.write()
 
@@ -162,9 +163,12 @@ def _entry(part: Part) -> dict[str, Any]:
         "occurred_at": part.posting.row["occurred_at"],
         "points": part.points,
         "waived": part.waived,
+        "restored": part.restored,
+        "owed": part.owed,
+        "forgiven": part.forgiven,
         "balance_after": part.balance_after,
         "value_minor": part.value_minor,
-        "tier": part.account.tier,
+        "tier": part.account.current_tier or part.account.tier,
         "lot_id": part.lot_id,
     }
 

@@ -50,6 +50,9 @@ _ALL_UNSPENT = Statement(
     )
 )
 _BY_ID = Statement(lambda sql: _LOTS.where(among(sql, StoredLot.id, "ids")))
+_OWING = Statement(
+    select(StoredLot.id).where(StoredLot.member_id == bindparam("member"), text("owed > 0"))
+)
 _MADE_UP = Statement(lambda sql: _SHIFTS.where(among(sql, Allocation.for_lot_id, "ids")))
 _ALLOCATED = Statement(
     _SHIFTS.where(
@@ -62,15 +65,15 @@ _ALLOCATED = Statement(
 class Purses:
     """A lot that is in a purse already is not read over, as it may have unwritten changes."""
 
-    def __init__(self, expiry: Expiry) -> None:
-        self._expiry = expiry
+    def __init__(self, expiry: Expiry, now: int) -> None:
+        self._expiry, self._now = expiry, now
         self._purses: dict[int, Purse] = {}
         # By member, the last plain lot that was read in order; None once there are no more.
         self._read_to: dict[int, Lot | None] = {}
 
     def of(self, account: Account) -> Purse:
         if account.id not in self._purses:
-            self._purses[account.id] = Purse(Lifetime(self._expiry, account))
+            self._purses[account.id] = Purse(Lifetime(self._expiry, account), self._now)
         return self._purses[account.id]
 
     def read_enough(self, wanted: Iterable[tuple[Account, int]]) -> None:
@@ -113,6 +116,9 @@ class Purses:
                 purse.remember(shift)
             lot_ids = {shift.lot_id for shift in shifts}
         return purse
+
+    def read_debts(self, account: Account) -> Purse:
+        return self.read_for_undoing(account, [n for [n] in _OWING.rows(member=account.id)])
 
     def _keep(self, rows: Iterable[Row]) -> Iterator[Lot]:
         for lot in (Lot(*row) for row in rows):

@@ -3,8 +3,8 @@
 Each method either refuses before it has changed anything, or does all of its work.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from models.ledger import TransactionType
@@ -30,8 +30,12 @@ class Part:
     balance_after: int
     points: int = 0
     waived: int = 0
+    restored: int = 0
+    owed: int = 0
+    forgiven: int = 0
     value_minor: int | None = None
     lot_id: int | None = None
+    is_passing: bool = False  # a repayment follows at once, so nobody ever has this balance
 
 
 @dataclass(slots=True)
@@ -42,6 +46,7 @@ class Unwritten:
     now: int
     today: Day
     purses: Purses
+    begin: Callable[..., "Posting"]
     parts: list[Part] = field(default_factory=list)
     new_lots: dict[int, Lot] = field(default_factory=dict)
     changed_lots: dict[int, Lot] = field(default_factory=dict)
@@ -60,8 +65,21 @@ class Posting:
         self._parts: dict[int, Part] = {}
         self._filled: list[Lot] = []
 
-    def credit(self, account: Account, points: int, last_day: Day | None = None) -> Part:
+    def credit(
+        self,
+        account: Account,
+        points: int,
+        last_day: Day | None = None,
+        *,
+        available_at: int | None = None,
+    ) -> Part:
+        """It first repays anything that the member owes."""
+        if available_at:
+            accounts.ensure_standing(account, self._unwritten.now)
+            account.pending += points
         part = self._enter(account, points)
+        if not points:
+            return part
         # Points that come late were not there when the account's others lapsed.
         is_late = self._occurred_on <= (account.lapsed_on or "")
         lot = Lot(
@@ -69,15 +87,15 @@ class Posting:
             member_id=account.id,
             earned_at=self.row["occurred_at"],
             earned_on=self._occurred_on,
-            last_day=last_day,
-            arrived_on=self._unwritten.today if is_late else None,
+            booked_on=self.booked_on,
             points=points,
             remaining=points,
-            expired=0,
-            undone=0,
-            booked_on=self.booked_on,
+            last_day=last_day,
+            arrived_on=self._unwritten.today if is_late else None,
+            available_at=available_at,
         )
         part.lot_id = self._add_lot(account, lot).id
+        self._repay(part, [(lot.id, points)])
         return part
 
     def debit(self, account: Account, points: int, undoing: Sequence[int] = ()) -> Part:
@@ -91,6 +109,35 @@ class Posting:
         rest = self._purses.read_for_undoing(account, [lot_id]).lots[lot_id].standing
         [counted] = self._count_undo(account, [lot_id], rest)
         return self._undo(account, [counted if spent_too else counted._replace(spent=0)], 0)
+
+    def take_back(
+        self, account: Account, lot_id: int | None, points: int, *, forgive: bool
+    ) -> Part:
+        """Undo part of a purchase's credit. It is never refused: what cannot be taken is owed."""
+        if not (lot_id and points):
+            return self._enter(account, 0)
+        [counted] = self._count_undo(account, [lot_id], points)
+        purse = self._purses.of(account)
+        part = self._enter_shifts(account, purse.undo([counted]))
+        if made_up := min(counted.spent, account.available):
+            self._purses.read_enough([(account, made_up)])
+            self._enter_shifts(account, purse.make_up(counted.lot, made_up))
+        shortfall = owed = counted.spent - made_up
+        if forgive:  # all but what held or pending points would cover
+            owed = min(shortfall, max(account.balance - account.owed, 0))
+        part.forgiven = shortfall - owed
+        return self._enter_shifts(account, purse.owe(counted.lot, owed))
+
+    def gains(self, account: Account) -> Pieces:
+        """What it gave back to the account, as far as that is still there."""
+        purse, given = self._purses.of(account), purses.gains(self.shifts.get(account.id, []))
+        left = ((lot_id, min(points, purse.unheld(purse.lots[lot_id]))) for lot_id, points in given)
+        return [each for each in left if each[1]]
+
+    def repay_debts(self) -> None:
+        """From the points that were given back. Call it last, as it is a transaction of its own."""
+        for part in self._parts.values():
+            self._repay(part, self.gains(part.account) if part.account.owed else [])
 
     def spend(self, account: Account, pieces: Pieces, value_minor: int) -> Part:
         """Exactly these points, which a hold has just released. Their lots must have been read."""
@@ -107,27 +154,45 @@ class Posting:
         self, account: Account, taken: Sequence[Shift], value_minor: int | None, to: Account
     ) -> Part:
         """Reverse what a debit took from `account`. In other hands, the points keep their dates."""
-        self._load_standing(account)
+        accounts.ensure_standing(account, self._unwritten.now)
         touched = {lot_id for each in taken for lot_id in (each.lot_id, each.for_lot_id) if lot_id}
         purse = self._purses.read_for_undoing(account, touched)
         shifts = purse.reverse(taken)
-        if to is account:
-            return self._enter_shifts(account, shifts, value_minor)
-        pieces = purses.gains(shifts)
-        self._record(account, shifts + purse.take(pieces))
-        return self._enter_shifts(to, self._hand_over(account, pieces, to), value_minor)
+        if to is not account:
+            pieces = purses.gains(shifts)
+            self._record(account, shifts + purse.take(pieces))
+            accounts.ensure_standing(to, self._unwritten.now)
+            shifts = self._hand_over(account, pieces, to)
+        part = self._enter_shifts(to, shifts, value_minor)
+        if self.row["type"] == TransactionType.RETURN:
+            part.restored += sum(shift.points for shift in shifts)
+        return part
+
+    def _repay(self, part: Part, arrived: Pieces) -> None:
+        account = part.account
+        if account.owed and arrived:
+            accounts.ensure_standing(account, self._unwritten.now)
+            shifts = self._purses.read_debts(account).repay(arrived)
+            begun = self._unwritten.begin(TransactionType.REPAYMENT, account, partner_id=None)
+            begun._enter_shifts(account, shifts)
+            part.is_passing = True
 
     def _count_undo(self, account: Account, lot_ids: Sequence[int], points: int) -> list[Undoing]:
-        self._load_standing(account)
+        accounts.ensure_standing(account, self._unwritten.now)
         return self._purses.read_for_undoing(account, lot_ids).count_undo(lot_ids, points)
 
     def _undo(self, account: Account, counted: list[Undoing], beyond: int) -> Part:
+        purse = self._purses.of(account)
         from_others = beyond + sum(each.spent for each in counted)
-        self._require_funds(account, taken := from_others + sum(each.unspent for each in counted))
+        taken = from_others + sum(
+            each.unspent for each in counted if not purse.is_pending(each.lot)
+        )
+        self._require_funds(account, taken)
         if from_others:
             self._purses.read_enough([(account, taken)])
-        purse = self._purses.of(account)
         shifts = purse.undo(counted)
+        for each in counted:
+            shifts += purse.make_up(each.lot, each.spent)
         if beyond:
             shifts += purse.take(purse.choose(beyond))
         return self._enter_shifts(account, shifts)
@@ -138,16 +203,12 @@ class Posting:
             old = purse.lots[lot_id]
             # Points that are overdue for the giver must not come back to life.
             last_day = due if (due := purse.last_day(old)) < today else old.last_day
-            counts = {"points": 0, "remaining": points, "expired": 0, "undone": 0}
-            new = replace(old, member_id=to.id, last_day=last_day, arrived_on=today, **counts)  # type: ignore[arg-type]
+            dates = (old.earned_at, old.earned_on, old.booked_on)
+            new = Lot(0, to.id, *dates, 0, points, last_day, today, old.available_at)
             shifts.append(Shift(self._add_lot(to, new).id, points))
         if to.active_on is None:  # else inactivity would never reach them
             self._purses.of(to).lifetime.note_activity(today, today)
         return shifts
-
-    def _load_standing(self, account: Account) -> None:
-        if not hasattr(account, "held"):
-            accounts.load_standing([account], self._unwritten.now)
 
     def _require_funds(self, account: Account, points: int) -> None:
         if points > account.available:
@@ -165,9 +226,11 @@ class Posting:
     def _record(self, account: Account, shifts: list[Shift]) -> None:
         """A transaction is booked no earlier than any points that it touches."""
         self.shifts.setdefault(account.id, []).extend(shifts)
-        lots = self._purses.of(account).lots
+        purse = self._purses.of(account)
+        lots = purse.lots
         for shift in shifts:
             self._unwritten.changed_lots[shift.lot_id] = lot = lots[shift.lot_id]
+            account.pending += shift.points if purse.is_pending(lot) else 0
             self.booked_on = max(self.booked_on, lot.booked_on)
         self._filled += [lots[lot_id] for lot_id, _ in purses.gains(shifts)]
         for lot in self._filled:
@@ -179,6 +242,8 @@ class Posting:
         self._record(account, shifts)
         part = self._enter(account, sum(shift.points for shift in shifts))
         part.waived += sum(shift.expired for shift in shifts if shift.undone)
+        owed = sum(shift.owed for shift in shifts)
+        part.owed, account.owed = part.owed + owed, account.owed + owed
         if value_minor is not None:
             part.value_minor = (part.value_minor or 0) + value_minor
         return part
@@ -193,12 +258,16 @@ class Posting:
         part.points, part.balance_after = part.points + points, account.balance
 
         kind, occurred_at = self.row["type"], self.row["occurred_at"]
-        if points and kind in _ACTIVITY:
+        is_activity = kind == TransactionType.PURCHASE or bool(points and kind in _ACTIVITY)
+        if is_activity:
             account.last_activity_at = max(account.last_activity_at or occurred_at, occurred_at)
-        if points and (kind in _ACTIVITY or kind == TransactionType.OPENING_BALANCE):
-            self._purses.of(account).lifetime.note_activity(
-                self._occurred_on, self._unwritten.today
-            )
+        if is_activity or kind == TransactionType.OPENING_BALANCE:
+            lifetime = self._purses.of(account).lifetime
+            lifetime.note_activity(self._occurred_on, self._unwritten.today)
+        program = self._unwritten.program
+        code = program.reward_codes.get((self.row["issuer_id"], self.row["reward_id"]))
+        if code and code.qualifies and program.settings.tiering:
+            account.tier_review_on = ""  # due at once
         return part
 
 

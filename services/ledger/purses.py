@@ -6,6 +6,7 @@ Each operation changes the purse's lots, and returns the shifts that say how.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import add
 from typing import NamedTuple
 
 from services.base.days import Day
@@ -20,13 +21,15 @@ class Lot:
     member_id: int
     earned_at: int
     earned_on: Day
-    last_day: Day | None
-    arrived_on: Day | None
+    booked_on: Day
     points: int
     remaining: int
-    expired: int
-    undone: int
-    booked_on: Day
+    last_day: Day | None = None
+    arrived_on: Day | None = None
+    available_at: int | None = None
+    expired: int = 0
+    undone: int = 0
+    owed: int = 0
 
     @property
     def age(self) -> tuple[Day, int, int]:
@@ -45,6 +48,7 @@ class Shift(NamedTuple):
     points: int
     expired: int = 0
     undone: int = 0
+    owed: int = 0
     for_lot_id: int | None = None
 
 
@@ -65,6 +69,7 @@ class Purse:
     """The lots that have been read, which must be enough for what is asked of them."""
 
     lifetime: Lifetime
+    now: int
     lots: dict[int, Lot] = field(default_factory=dict)
     # For each undone lot, the lots that made up for its spent points, the latest last.
     made_up: dict[int, Counter[int]] = field(default_factory=dict)
@@ -72,8 +77,14 @@ class Purse:
     def last_day(self, lot: Lot) -> Day:
         return self.lifetime.last_day(lot.earned_on, lot.last_day, lot.arrived_on)
 
-    def free(self, lot: Lot) -> int:
+    def is_pending(self, lot: Lot) -> bool:
+        return lot.available_at is not None and lot.available_at > self.now
+
+    def unheld(self, lot: Lot) -> int:
         return max(lot.remaining - self.lifetime.account.held_lots[lot.id], 0)
+
+    def free(self, lot: Lot) -> int:
+        return 0 if self.is_pending(lot) else self.unheld(lot)
 
     def choose(self, points: int) -> Pieces:
         """What a debit would take: the points that fall due soonest, then the oldest."""
@@ -89,9 +100,12 @@ class Purse:
             raise LookupError("A member's lots do not come to their balance. Run `verify`.")
         return pieces
 
-    def overdue(self, today: Day) -> Pieces:
-        late = (lot for lot in self.lots.values() if self.last_day(lot) < today)
-        return [(lot.id, self.free(lot)) for lot in late if self.free(lot)]
+    def not_held(self, *, due_before: Day | None = None) -> Pieces:
+        """Pending points too."""
+        due = (
+            lot for lot in self.lots.values() if not due_before or self.last_day(lot) < due_before
+        )
+        return [(lot.id, self.unheld(lot)) for lot in due if self.unheld(lot)]
 
     def take(self, pieces: Pieces, *, for_lot_id: int | None = None) -> list[Shift]:
         return self._apply(Shift(lot, -points, for_lot_id=for_lot_id) for lot, points in pieces)
@@ -104,20 +118,37 @@ class Purse:
         counted = []
         for lot in (self.lots[lot_id] for lot_id in lot_ids if lot_id in self.lots):
             share = min(points, lot.standing)
-            unspent = min(share, self.free(lot))
+            unspent = min(share, self.unheld(lot))
             expired = min(share - unspent, lot.expired)
             counted.append(Undoing(lot, unspent, expired, share - unspent - expired))
             points -= share
         return counted
 
     def undo(self, counted: Sequence[Undoing]) -> list[Shift]:
-        """Expired points are not taken again. Spent ones are made up from other lots."""
-        shifts = self._apply(
+        """Takes the unspent points. Expired ones are not taken again; `make_up` for spent ones."""
+        return self._apply(
             Shift(lot.id, -unspent, -expired, unspent + expired + spent)
             for lot, unspent, expired, spent in counted
         )
-        for each in (each for each in counted if each.spent):
-            shifts += self.take(self.choose(each.spent), for_lot_id=each.lot.id)
+
+    def make_up(self, lot: Lot, points: int) -> list[Shift]:
+        return self.take(self.choose(points), for_lot_id=lot.id) if points else []
+
+    def owe(self, lot: Lot, points: int) -> list[Shift]:
+        return self._apply([Shift(lot.id, 0, owed=points)])
+
+    def repay(self, arrived: Pieces) -> list[Shift]:
+        """From points that have just come in, the oldest debt first. They make up for its lot."""
+        shifts = []
+        for source, points in arrived:
+            for debt in sorted(
+                (lot for lot in self.lots.values() if lot.owed), key=lambda lot: lot.id
+            ):
+                if part := min(points, debt.owed, self.unheld(self.lots[source])):
+                    made_up_for = None if debt.id == source else debt.id
+                    shifts += self.take([(source, part)], for_lot_id=made_up_for)
+                    shifts += self.owe(debt, -part)
+                    points -= part
         return shifts
 
     def reverse(self, earlier: Sequence[Shift]) -> list[Shift]:
@@ -162,17 +193,29 @@ class Purse:
             lot.remaining += shift.points
             lot.expired += shift.expired
             lot.undone += shift.undone
+            lot.owed += shift.owed
             self.remember(shift)
         return applied
 
 
 def net(shifts: Iterable[Shift]) -> list[Shift]:
     """One for each lot and purpose, without those that cancel out."""
-    sums: dict[tuple[int, int | None], tuple[int, int, int]] = {}
-    for lot_id, points, expired, undone, for_lot_id in shifts:
-        before = sums.get((lot_id, for_lot_id), (0, 0, 0))
-        sums[lot_id, for_lot_id] = before[0] + points, before[1] + expired, before[2] + undone
-    return [Shift(key[0], *counts, key[1]) for key, counts in sums.items() if any(counts)]
+    sums: dict[tuple[int, int | None], list[int]] = {}
+    for shift in shifts:
+        counts = sums.setdefault((shift.lot_id, shift.for_lot_id), [0, 0, 0, 0])
+        counts[:] = map(add, counts, shift[1:5])
+    return [Shift._make((key[0], *counts, key[1])) for key, counts in sums.items() if any(counts)]
+
+
+def last_part(taken: Sequence[Shift], skip: int, points: int) -> list[Shift]:
+    """Of a redemption: so many of the points that it took last, after those given back already."""
+    part = []
+    for shift in reversed(taken):
+        skipped = min(skip, -shift.points)
+        if share := min(points, -shift.points - skipped):
+            part.append(Shift(shift.lot_id, -share))
+        skip, points = skip - skipped, points - share
+    return part[::-1]
 
 
 def gains(shifts: Iterable[Shift]) -> Pieces:

@@ -13,9 +13,10 @@ from services.base.database.statements import Statement
 
 Rows = Sequence[Mapping[str, Any]]
 
-LOT_COUNTS = ("remaining", "expired", "undone", "booked_on")
+LOT_COUNTS = ("remaining", "expired", "undone", "owed", "booked_on")
 MEMBER_COUNTS = (
-    *("balance", "entry_count", "lot_count", "preference_armed"),
+    *("balance", "owed", "entry_count", "lot_count", "preference_armed"),
+    *("current_tier", "tier_review_on"),
     *("last_activity_at", "active_on", "active_noted_on", "lapsed_on"),
 )
 

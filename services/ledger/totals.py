@@ -30,7 +30,7 @@ KEYS: dict[Totals, tuple[str, ...]] = {
     LotTotal: ("booked_on", "earned_in", "lasts_into"),
 }
 SUMS: dict[Totals, tuple[str, ...]] = {
-    DayTotal: ("transactions", "points", "waived", "value_minor"),
+    DayTotal: ("transactions", "points", "waived", "restored", "owed", "forgiven", "value_minor"),
     LotTotal: ("points",),
 }
 
@@ -120,15 +120,13 @@ def _entries(wanted: ColumnElement[bool]) -> Any:
         "voided_type": case((is_void, voided.scalar_subquery())),
         "sign": case((Entry.points + Entry.waived < 0, -1), else_=1),
         "tier": Entry.tier,
-        # Only a redemption, or its void, has several entries.
+        # Only a redemption, or what undoes one, has several entries.
         "transactions": case(
             (Transaction.reservation_id.is_(None), 1),
             (Entry.id == first.scalar_subquery(), 1),
             else_=0,
         ),
-        "points": Entry.points,
-        "waived": Entry.waived,
-        "value_minor": Entry.value_minor,
+        **{name: getattr(Entry, name) for name in SUMS[DayTotal][1:]},
     }
     columns: Iterable[Any] = (
         (worked_out[name] if name in worked_out else getattr(Transaction, name)).label(name)

@@ -8,12 +8,13 @@ from sqlalchemy import select, update
 
 from models.base import db
 from models.ledger import Reservation, Transaction, TransactionType
+from models.purchases import Purchase
 from services.base import clock
 from services.base.actors import Actor, Permission
 from services.base.database.statements import constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.ledger import accounts, history, lots, purses, write_offs
+from services.ledger import accounts, history, lots, write_offs
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
 from services.ledger.postings import Part
@@ -37,6 +38,11 @@ def may_void(original: Transaction, actor: Actor) -> bool:
 def void_of(original: Transaction) -> Transaction | None:
     query = select(Transaction).filter_by(original_transaction_id=original.transaction_id)
     return db.session.scalar(query.where(Transaction.type == constant(TransactionType.VOID)))
+
+
+def purchase_paid_by(redemption: Transaction) -> str | None:
+    paid = select(Purchase.transaction_id).where(Purchase.paid_by == redemption.transaction_id)
+    return db.session.scalar(paid)
 
 
 def members_of(original: Transaction) -> set[int]:
@@ -104,8 +110,8 @@ def add(
             value = None if entry.value_minor is None else -entry.value_minor
             part = posting.give_back(account, taken, value, owner if account.is_closed else account)
         parts[part.account.id] = part
-    if owner.is_closed and (returned := purses.gains(posting.shifts.get(owner.id, []))):
-        write_offs.add(journal, owner, returned, "Written off, as the account is closed")
+    posting.repay_debts()
+    write_offs.add_if_closed(journal, owner, posting)
     return list(parts.values())
 
 
@@ -114,8 +120,13 @@ def _require_voidable(journal: Journal, original: Transaction, owner: Account) -
         raise Refusal(Reason.ALREADY_VOIDED, "The transaction has already been voided.")
     if not may_void(original, journal.actor):
         why = "Only a reward or a redemption can be voided."
-        if original.type in _BY_A_MANAGER:
+        if original.type == TransactionType.PURCHASE:
+            why = "A purchase is not voided. Return it instead."
+        elif original.type in _BY_A_MANAGER:
             why = "Only a manager can void an opening balance or a write-off."
+        raise Refusal(Reason.NOT_VOIDABLE, why)
+    if original.reservation_id and purchase_paid_by(original):
+        why = "It paid for a purchase. Return the purchase, and the points come back."
         raise Refusal(Reason.NOT_VOIDABLE, why)
     if original.type == TransactionType.WRITE_OFF and owner.is_closed:
         raise Refusal(Reason.NOT_VOIDABLE, "Reopen the account before voiding its write-off.")

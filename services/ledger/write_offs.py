@@ -4,6 +4,7 @@ from models.ledger import TransactionType
 from services.ledger import accounts
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
+from services.ledger.postings import Posting
 from services.ledger.purses import Pieces
 
 
@@ -14,9 +15,15 @@ def add(journal: Journal, account: Account, pieces: Pieces, message: str) -> str
     return posting.id
 
 
+def add_if_closed(journal: Journal, owner: Account, posting: Posting) -> None:
+    """What a transaction gave back to an account that is closed goes in the same commit."""
+    if owner.is_closed and (returned := posting.gains(owner)):
+        add(journal, owner, returned, "Written off, as the account is closed")
+
+
 def add_for_closing(journal: Journal, account: Account) -> str:
-    """All that is available, so release the account's holds first."""
+    """All that is not held, so release the account's holds first."""
     accounts.load_standing([account], journal.now)
     journal.purses.read_all([account])
-    everything = journal.purses.of(account).choose(account.available)
+    everything = journal.purses.of(account).not_held()
     return add(journal, account, everything, "Written off when the account was closed")

@@ -6,6 +6,7 @@ from services.base import clock
 from services.base.refusals import Refusal
 from services.ledger import accounts
 from services.ledger.accounts import Account
+from services.members import tiers
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, Terms
 from services.redeeming import contributions, reservations
@@ -56,12 +57,12 @@ def options(program: Program, standing: Standing) -> list[Option]:
     """The most that the member could reserve in each place that offers a redemption."""
     now, member, write = clock.now(), standing.member, program.formats
     room = reservations.allowance_left(program, member, now, standing.pool.available)
-    found = []
+    tier, found = tiers.standing_of(program, member, now).tier, []
     for row in coverage.grid(program, now):
         if not row.redemptions:
             continue
         place = f"{row.business_unit} · {CATEGORY_NAMES[row.category]}"
-        rule = row.rules[program.rule_tier(member.tier)]
+        rule = row.rules[tier]
         if rule is None:
             found.append(Option(place, None, 0, "No rule applies"))
             continue

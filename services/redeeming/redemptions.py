@@ -4,7 +4,9 @@ Whoever ends one holds its reserving member's lock.
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 from sqlalchemy import Text, bindparam, cast, null, select, update
 
@@ -18,6 +20,7 @@ from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.ledger import accounts
+from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
 from services.ledger.purses import Pieces
 from services.program.current import Program
@@ -35,6 +38,7 @@ class _Held:
     business_unit: str
     redeemer_id: str
     redemption_id: str
+    value_minor: int
     currency: str
     expires_at: int
     state: str
@@ -49,6 +53,13 @@ class _Held:
         if self.state == ReservationState.EXPIRED or self.expires_at <= now:
             return _not_found("It has expired.")
         return None
+
+
+class _Ended(Refusal):
+    def __init__(self, held: _Held, now: int) -> None:
+        refusal = held.refusal_unless_open(now) or _not_found(None)
+        super().__init__(refusal.reason, refusal.sentence)
+        self.held = held
 
 
 _FIND = Statement(
@@ -71,7 +82,24 @@ _RELEASE_HOLDS = Statement(
     update(Hold).where(Hold.reservation_id == bindparam("key")).values(held_until=null())
 )
 
-_Parts = dict[int, tuple[int, Pieces]]  # the value, and the points that are held, by member id
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A reservation, as it was before its members were locked."""
+
+    token: str
+    held: _Held
+    parts: dict[int, tuple[int, Pieces]]  # the value, and the points that are held, by member id
+
+    @property
+    def members(self) -> set[int]:
+        return {self.held.member_id, *self.parts}
+
+
+class Payment(NamedTuple):
+    transaction_id: str
+    value_minor: int
+    currency: str
 
 
 @transactional
@@ -85,19 +113,55 @@ def redeem(
     reference: str | None = None,
     channel: str | None = None,
 ) -> Receipt:
+    claim = require_redeemable(
+        program, session, find(token, actor, session.member_id), business_unit
+    )
+    locked = accounts.lock_all(claim.members)
+    journal = Journal(program, actor)
+    try:
+        payment = add(journal, claim, locked, session, reference, channel)
+    except _Ended as ended:
+        first, wanted = ended.held, bounds.as_seen(reference or "")
+        if first.transaction_id and wanted and bounds.as_seen(first.reference or "") == wanted:
+            return Receipt(first.transaction_id, _REDEEMED, replayed=True)
+        raise
+    journal.write()
+    return Receipt(payment.transaction_id, _REDEEMED)
+
+
+def find(token: str, actor: Actor, member_id: int | None) -> Claim | None:
+    rows = _FIND.rows(token=token)
+    held = _Held(*rows[0][3:]) if rows else None
+    if held is None or not actor.owns(held.partner_id) or member_id not in (None, held.member_id):
+        return None
+    return Claim(token, held, {row[0]: (row[1], json.loads(row[2] or "[]")) for row in rows})
+
+
+def require_redeemable(
+    program: Program, session: Session, claim: Claim | None, business_unit: str
+) -> Claim:
     program.require_feature("adhoc_redemption")
     session.require_strong_identifier()
-    held, parts = _find(token, actor, session.member_id)
-    if held is None or held.business_unit != business_unit:  # a retired one still completes its own
-        program.require_business_unit(business_unit)
-        raise _not_found(f"It was made at {held.business_unit}, not here." if held else None)
+    if claim is None or claim.held.business_unit != business_unit:
+        program.require_business_unit(business_unit)  # a retired one still completes its own
+        raise _not_found(f"It was made at {claim.held.business_unit}, not here." if claim else None)
+    return claim
 
-    locked = accounts.lock_all({held.member_id, *parts})
-    journal = Journal(program, actor)
+
+def add(
+    journal: Journal,
+    claim: Claim,
+    touched: Mapping[int, Account],
+    session: Session,
+    reference: str | None,
+    channel: str | None,
+) -> Payment:
+    """Ends the reservation, unless the accounts are not locked: then it is only a preview."""
+    held, owner, now = claim.held, touched[claim.held.member_id], journal.now
     posting = journal.begin(
         TransactionType.REDEEM,
-        locked[held.member_id],
-        business_unit=business_unit,
+        owner,
+        business_unit=held.business_unit,
         channel=channel,
         reference=reference,
         reservation_id=held.id,
@@ -105,31 +169,40 @@ def redeem(
         redemption_id=held.redemption_id,
         currency=held.currency,
     )
-    reference = posting.row["reference"]
-    ended = held.expires_at > journal.now and _end(
-        held.id, ReservationState.REDEEMED, journal.now, actor, None, posting.id, reference
+    ending = (
+        ReservationState.REDEEMED,
+        now,
+        journal.actor,
+        None,
+        posting.id,
+        posting.row["reference"],
     )
-    if not ended:
-        return _second_use(token, actor, reference)
+    if held.refusal_unless_open(now) or (owner.locked and not _end(held.id, *ending)):
+        # Read again, now that the lock is ours.
+        raise _Ended((find(claim.token, journal.actor, None) or claim).held, now)
 
-    accounts.load_standing(list(locked.values()), journal.now)
-    accounts.present_card(locked[held.member_id], session.card)
-    contributions.require_eligible(locked[held.member_id], list(locked.values()))
-    covered = {member_id: dict(pieces) for member_id, (_, pieces) in parts.items()}
-    journal.purses.read_lots(covered, [locked[member_id] for member_id in parts])
-    for member_id, (value_minor, pieces) in sorted(parts.items()):
-        posting.spend(locked[member_id], pieces, value_minor)
-    journal.write()
-    return Receipt(posting.id, _REDEEMED)
+    members = [touched[member_id] for member_id in sorted(claim.members)]
+    accounts.load_standing(members, now)
+    accounts.present_card(owner, session.card)
+    contributions.require_eligible(owner, members)
+    covered = {member_id: dict(pieces) for member_id, (_, pieces) in claim.parts.items()}
+    journal.purses.read_lots(covered, [touched[member_id] for member_id in covered])
+    for member_id, (value_minor, pieces) in sorted(claim.parts.items()):
+        account = touched[member_id]
+        if not account.locked:
+            account.held -= sum(covered[member_id].values())
+            account.held_lots.subtract(covered[member_id])
+        posting.spend(account, pieces, value_minor)
+    return Payment(posting.id, held.value_minor, held.currency)
 
 
 @transactional
 def cancel(token: str, member_id: int, actor: Actor, reason: str | None = None) -> bool:
     """Returns False if it was cancelled already."""
     accounts.lock(member_id)
-    held, _ = _find(token, actor, member_id)
-    if held is None:
+    if (claim := find(token, actor, member_id)) is None:
         raise _not_found(None)
+    held = claim.held
     if held.state == ReservationState.CANCELLED:
         return False
     if refusal := held.refusal_unless_open(clock.now()):
@@ -161,22 +234,6 @@ def close_lapsed(limit: int = 200) -> int:
     for each in lapsed:
         _end(each.id, ReservationState.EXPIRED, each.expires_at, None, None)
     return len(lapsed)
-
-
-def _find(token: str, actor: Actor, member_id: int | None) -> tuple[_Held | None, _Parts]:
-    rows = _FIND.rows(token=token)
-    held = _Held(*rows[0][3:]) if rows else None
-    if held is None or not actor.owns(held.partner_id) or member_id not in (None, held.member_id):
-        return None, {}
-    return held, {row[0]: (row[1], json.loads(row[2] or "[]")) for row in rows}
-
-
-def _second_use(token: str, actor: Actor, reference: str | None) -> Receipt:
-    held, _ = _find(token, actor, None)  # read again, now that the lock is ours
-    assert held is not None
-    if held.transaction_id and reference and bounds.as_seen(held.reference or "") == reference:
-        return Receipt(held.transaction_id, _REDEEMED, replayed=True)
-    raise held.refusal_unless_open(clock.now()) or _not_found(None)
 
 
 def _end(

@@ -15,6 +15,7 @@ from services.base.refusals import Reason, Refusal
 from services.ledger import accounts
 from services.ledger.accounts import Account
 from services.ledger.lots import Purses
+from services.members import tiers
 from services.program.current import Program
 from services.program.terms import RuleInForce, Terms
 from services.redeeming import contributions, offers
@@ -52,6 +53,7 @@ class Reserved:
     value_minor: int
     member: Account  # as it stands after the hold, like the pool
     pool: Pool
+    tier: str
 
 
 @transactional
@@ -71,7 +73,8 @@ def reserve(program: Program, session: Session, order: Order, actor: Actor) -> R
     named = None
     if order.contributions:
         named = contributions.check_named(program, member, household, order.contributions, offer)
-    rule = _judge(program, member, offer, now)
+    tier = tiers.standing_of(program, member, now).tier
+    rule = _judge(program, member, tier, offer, now)
     if (room := allowance_left(program, member, now, offer.points)) < offer.points:
         why = f"The member's open reservations leave room for {program.formats.points(room)}."
         raise Refusal(Reason.OVER_ALLOWANCE, why)
@@ -86,8 +89,9 @@ def reserve(program: Program, session: Session, order: Order, actor: Actor) -> R
         value_minor=rule.terms.value_of(offer.points),
         member=member,
         pool=pool,
+        tier=tier,
     )
-    _hold(program, _store(program, reserved, order, rule, actor, now), reserved, parts, now)
+    _hold(program, _store(reserved, order, rule, actor, now), reserved, parts, now)
     return reserved
 
 
@@ -113,8 +117,8 @@ def allowance_left(program: Program, member: Account, now: int, up_to: int) -> i
     return max(min(allowance - int(reserved), up_to), 0)
 
 
-def _judge(program: Program, member: Account, offer: Offer, now: int) -> RuleInForce:
-    slot = (offer.merchant_id, offer.category, program.rule_tier(member.tier))
+def _judge(program: Program, member: Account, tier: str, offer: Offer, now: int) -> RuleInForce:
+    slot = (offer.merchant_id, offer.category, tier)
     rule = program.rules.find(slot, now)
     return program.rules.judge(
         slot,
@@ -126,9 +130,7 @@ def _judge(program: Program, member: Account, offer: Offer, now: int) -> RuleInF
     )
 
 
-def _store(
-    program: Program, reserved: Reserved, order: Order, rule: RuleInForce, actor: Actor, now: int
-) -> int:
+def _store(reserved: Reserved, order: Order, rule: RuleInForce, actor: Actor, now: int) -> int:
     offer = reserved.offer
     lines = [item.model_dump() | {"quantity": quantity} for item, quantity in offer.lines]
     row = _BLANK | {
@@ -142,7 +144,7 @@ def _store(
         "redeemer_id": order.redeemer_id,
         "redemption_id": order.redemption_id,
         "category": str(offer.category),
-        "tier": program.rule_tier(reserved.member.tier),
+        "tier": reserved.tier,
         "points": offer.points,
         "value_minor": reserved.value_minor,
         "currency": rule.terms.currency,
@@ -163,7 +165,7 @@ def _hold(
     now: int,
 ) -> None:
     values = contributions.split(reserved.value_minor, [points for _, points in parts])
-    purses, holds = Purses(program.settings.expiry), []
+    purses, holds = Purses(program.settings.expiry, now), []
     purses.read_enough(parts)
     for (account, points), value_minor in zip(parts, values, strict=True):
         covered = purses.of(account).choose(points)

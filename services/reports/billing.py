@@ -11,13 +11,14 @@ from services.reports.tables import Amount, Table
 
 def issuers(books: Books, period: Period) -> Table:
     rows = [
-        (issuer, *(line[name] for name in ("count", "given", "taken", "voided", "net")))
+        (issuer, *(line[name] for name in ("count", "given", "taken", "voided", "net", "forgiven")))
         for [issuer], line in _given(books, period, "issuer_id").items()
     ]
-    headings = ("Issuer", "Rewards", "Given", "Taken back", "Voided", "Net points")
+    headings = ("Issuer", "Rewards", "Given", "Taken back", "Voided", "Net points", "Forgiven")
     note = (
-        "A void counts on the day that it was made. What is taken back or voided includes points "
-        "that had expired, as the issuer is no longer billed for them."
+        "Given includes purchases, and Taken back includes returns. An undo counts on its own day, "
+        "with the points that had expired, as the issuer is no longer billed for them. Forgiven "
+        "points were spent before their purchase was returned, so they stay in Net points."
     )
     return Table("By issuer", note, headings, rows)
 
@@ -25,7 +26,12 @@ def issuers(books: Books, period: Period) -> Table:
 def manual_rewards(books: Books, period: Period) -> Table:
     figures = ("count", "given", "taken", "net", "voided")
     rows = [
-        (rep, issuer, reason or "Opening balance", *(line[name] for name in figures))
+        (
+            rep,
+            issuer,
+            reason or ("Purchase" if issuer else "Opening balance"),
+            *(line[name] for name in figures),
+        )
         for (rep, issuer, reason), line in _given(
             books, period, "rep", "issuer_id", "reward_id"
         ).items()
@@ -46,8 +52,9 @@ def redeemers(books: Books, period: Period) -> Table:
         if redeemer is not None:
             line, redeemed = lines[redeemer, currency], kind == TransactionType.REDEEM
             line["count"] += sums["transactions"] if redeemed else 0
-            line["points" if redeemed else "voided"] -= sums["points"]
-            line.update(net=-sums["points"], value=sums["value_minor"])
+            spent = -sums["restored" if kind == TransactionType.RETURN else "points"]
+            line["points" if redeemed else "voided"] += spent
+            line.update(net=spent, value=sums["value_minor"])
     rows = [
         (
             *key,
@@ -65,7 +72,7 @@ def redeemers(books: Books, period: Period) -> Table:
         "Net points",
         "Net value",
     )
-    note = "Each redemption has the value that was fixed when it was reserved."
+    note = "A redemption has the value fixed when it was reserved. Voided includes returns."
     return Table("By redeemer", note, headings, rows, labels=2)
 
 
@@ -76,9 +83,12 @@ def _given(books: Books, period: Period, *keys: str) -> dict[tuple[Any, ...], Co
         if key[0] is None:
             continue
         line, points = lines[tuple(key)], sums["points"] + sums["waived"]
-        line["net"] += points
+        points -= sums["restored"] + sums["owed"]
+        line.update(net=points, forgiven=sums["forgiven"])
         if kind == TransactionType.VOID:
             line["voided"] += points
+        elif kind == TransactionType.RETURN:
+            line["taken"] += points
         else:
             line["count"] += sums["transactions"]
             line["given" if sign > 0 else "taken"] += points

@@ -65,8 +65,10 @@ def _months(books: Books, today: days.Day) -> list[Month]:
     this_month = days.first_of(days.month_of(today))
     starts = [days.months_after(this_month, 1 + n - _MONTHS) for n in range(_MONTHS)]
     moved: dict[days.Month, Counter[str]] = defaultdict(Counter)
-    for (day, kind), sums in books.sums(Period(starts[0], today), "booked_on", "type").items():
-        moved[days.month_of(day)][liability.line_of(kind)] += sums["points"]
+    year = books.sums(Period(starts[0], today), "booked_on", "type", "voided_type")
+    for (day, kind, voided), sums in year.items():
+        for line, _, points in liability.posted(kind, voided, sums):
+            moved[days.month_of(day)][line] += points
     closing, months = books.up_to(days.before(starts[0]))["points"], []
     for start in starts:
         lines = moved[days.month_of(start)]

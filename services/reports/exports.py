@@ -10,13 +10,15 @@ from sqlalchemy import ScalarSelect, SQLColumnExpression, select
 from models.audit import Action, AuditRow
 from models.ledger import Entry, Transaction, public_type
 from models.members import Card, Household, Member
-from services.base import audit, calendar, money
+from services.base import audit, calendar, clock, money
 from services.base.actors import Actor
 from services.base.audit import AuditFilter
 from services.base.database.paging import in_batches
 from services.base.database.statements import Statement, among
 from services.base.database.transactions import snapshot, transactional
 from services.imports import member_lists
+from services.ledger import accounts
+from services.members import tiers
 from services.members.contact import write_email_book
 from services.program.current import Program, current_program
 
@@ -39,16 +41,19 @@ def members() -> Rows:
         (elsewhere[name] if name in elsewhere else getattr(Member, name)).label(name)
         for name in headings
     ]
-    yield list(headings)
+    yield [*headings, "current_tier"]
     with snapshot(replica=True):
+        now = clock.now()
         for batch in in_batches(select(Member.id, *columns), Member.id):
+            found = accounts.read_all([row.id for row in batch])
+            standings = tiers.standings(program, found.values(), now)
             for row in batch:
                 cells = dict(zip(headings, row[1:], strict=True))
-                cells["tier"] = program.rule_tier(row.tier)
+                cells["tier"] = tiers.granted(program, found[row.id], now)[0]
                 cells["can_redeem"] = _yes_or_no(row.can_redeem) if row.household else None
                 cells["fraud_block"] = _yes_or_no(row.fraud_block)
                 cells["email_book"] = write_email_book(row.email_book)
-                yield list(cells.values())
+                yield [*cells.values(), standings[row.id].tier]
 
 
 def transactions() -> Rows:

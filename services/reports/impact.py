@@ -117,7 +117,8 @@ def _large_change(program: Program, rule_id: int, terms: Terms) -> str | None:
 
 def _balances_by_tier(program: Program) -> Counter[str]:
     balances: Counter[str] = Counter()
-    sums = select(Member.tier, total(Member.balance)).group_by(Member.tier)
+    current = func.coalesce(Member.current_tier, Member.tier)
+    sums = select(current, total(Member.balance)).group_by(current)
     for tier, points in db.session.execute(sums):
         balances[program.rule_tier(tier)] += points
     return balances

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from models.ledger import TransactionType
+from models.members import NO_TIER
 from services.base import days
 from services.reports import valuation
 from services.reports.books import Books
@@ -18,13 +19,14 @@ VOIDS, REVALUATION = "Voids", "Revaluation"
 _POSTED: dict[str, tuple[str, str]] = {
     TransactionType.REWARD: ("Issued", "issued"),
     TransactionType.OPENING_BALANCE: ("Issued", "issued"),
+    TransactionType.PURCHASE: ("Issued", "issued"),
+    TransactionType.RETURN: ("Issued", "issued"),
+    TransactionType.REPAYMENT: ("Issued", "issued"),
     TransactionType.REDEEM: ("Redeemed", "redeemed"),
     TransactionType.EXPIRY: ("Expired", "expired"),
     TransactionType.WRITE_OFF: ("Written off", "written_off"),
 }
 LINES = ("Issued", "Redeemed", "Expired", "Written off", VOIDS, REVALUATION)
-# Finance's imports rely on these lines being there. Nothing in the ledger gives rise to them.
-_APART = ("Pending", "Owed", "Unused vouchers")
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,12 @@ class _RollForward:
     currencies: list[str]
 
 
-def line_of(kind: str) -> str:
-    return VOIDS if kind == TransactionType.VOID else _POSTED[kind][0]
+def posted(kind: str, voided: str | None, sums: Counter[str]) -> Iterator[tuple[str, str, int]]:
+    """Line, account and points. What a return restores comes off what was redeemed."""
+    line, account = _POSTED[voided or kind]
+    yield VOIDS if voided else line, account, sums["points"] - sums["restored"]
+    if sums["restored"]:
+        yield *_POSTED[TransactionType.REDEEM], sums["restored"]
 
 
 def roll_forward(books: Books, period: Period) -> Table:
@@ -64,10 +70,12 @@ def roll_forward(books: Books, period: Period) -> Table:
         table += rows(line, sum(each.points for each in ours), _sum(each.value for each in ours))
     table += rows("Closing", rolled.closing.points, rolled.closing.value)
     table += rows("Value of closing", None, rolled.closing.value)
-    table += (row for line in _APART for row in rows(line, 0, {}))
+    for line, points in rolled.closing.apart.items():
+        table += rows(line, points, rolled.closing.value_of(Counter({NO_TIER: points})))
     note = (
-        "Issued is net of points taken back, and includes opening balances. Revaluation is what "
-        f"changes of rules and tiers, and rounding, did to the value. {rolled.closing.method}"
+        "Issued includes opening balances, and is net of points taken back. Revaluation is what "
+        "changes of rules and tiers, and rounding, did to the value. Pending points are part of "
+        f"Closing; what members owe after returns is not. {rolled.closing.method}"
     )
     return Table("Liability", note, ("Line", "Points", "Currency", "Value"), table)
 
@@ -98,7 +106,8 @@ def _roll(books: Books, period: Period) -> _RollForward:
     closing = valuation.at_end_of(books, period.last)
     moved: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for (kind, voided, tier), sums in books.sums(period, "type", "voided_type", "tier").items():
-        moved[line_of(kind), _POSTED[voided or kind][1]][tier] += sums["points"]
+        for line, account, points in posted(kind, voided, sums):
+            moved[line, account][tier] += points
     movements = [
         _Movement(line, account, by_tier.total(), closing.value_of(by_tier))
         for (line, account), by_tier in sorted(moved.items(), key=lambda m: LINES.index(m[0][0]))

@@ -6,21 +6,24 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import func, select, union_all
 
 from models.base import Document, db
-from models.ledger import Entry, Transaction
+from models.ledger import Entry, Lot, Transaction
 from models.members import NO_TIER, Member
 from models.program import Category, Rule, RuleVersion, VersionState
-from services.base import calendar
+from services.base import calendar, clock
 from services.base.database.statements import total
 from services.base.days import Day
+from services.ledger import totals
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, RuleBook, RuleInForce, Terms
 from services.reports.books import Books, booked_after
 from services.reports.periods import Period
 
 Money = Counter[str]  # minor units by currency
+
+_TIER = func.coalesce(Member.current_tier, Member.tier)
 
 
 class Rate(NamedTuple):
@@ -43,6 +46,7 @@ class Basis:
     method: str  # how the value was reached, for the reader
     after_months: int
     accounts: dict[str, str]
+    apart: dict[str, int]  # the points of the lines that follow Closing
 
     @classmethod
     def from_document(cls, stored: Document) -> "Basis":
@@ -68,7 +72,8 @@ def at_end_of(books: Books, day: Day) -> Basis:
     if day in closed.bases:
         return Basis.from_document(closed.bases[day])
     later = Basis.from_document(closed.bases[min(closed.bases)])
-    return replace(later, points=0, value=dict.fromkeys(later.value, 0))
+    value, apart = dict.fromkeys(later.value, 0), dict.fromkeys(later.apart, 0)
+    return replace(later, points=0, value=value, apart=apart)
 
 
 def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
@@ -77,11 +82,11 @@ def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
     found = {day: _rates(program, history, day) for day in period.each_day()}
     tiers = {tier for rates, _ in found.values() for tier in rates} - {NO_TIER}
     balances, later_moves = _by_tier(tiers, period.first)
-    moved, points, bases = books.sums(period, "booked_on"), books.up_to(period.first)["points"], {}
+    moved, so_far, bases = books.sums(period, "booked_on"), books.up_to(period.first), {}
     for day, (rates, method) in found.items():
         if day != period.first:
-            points += moved.get((day,), Counter())["points"]
-        by_tier = Counter(balances)
+            so_far.update(moved.get((day,), {}))
+        points, by_tier = so_far["points"], Counter(balances)
         for booked_on, tier, later in later_moves:
             by_tier[tier] -= later if booked_on > day else 0
         by_tier[NO_TIER] = points - by_tier.total()
@@ -90,11 +95,23 @@ def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
             method += (
                 f" No rule there covers {program.formats.points(uncovered)}, so they are left out."
             )
-        basis = Basis(
-            rates, points, {}, method, settings.expiry.after_months, dict(settings.accounts)
-        )
+        # No voucher can be bought, but finance's imports rely on the line being there.
+        apart = {"Pending": _pending(program, day), "Owed": so_far["owed"], "Unused vouchers": 0}
+        months, accounts = settings.expiry.after_months, dict(settings.accounts)
+        basis = Basis(rates, points, {}, method, months, accounts, apart)
         bases[day] = replace(basis, value=dict(basis.value_of(by_tier)))
     return bases
+
+
+def _pending(program: Program, day: Day) -> int:
+    """What is in the lots that were still pending then, less what was booked later."""
+    end = min(calendar.end_of(date.fromisoformat(day), program.zone), clock.now())
+    is_pending = Lot.available_at > end
+    if not db.session.scalar(select(Lot.id).where(is_pending).limit(1)):
+        return 0
+    later = union_all(*totals.lot_changes(booked_after(day) & is_pending)).subquery()
+    left = select(total(Lot.remaining)).where(is_pending).scalar_subquery()
+    return int(db.session.scalars(select(left - total(later.c.points))).one())
 
 
 def _rule_history() -> RuleBook:
@@ -137,14 +154,14 @@ def _by_tier(tiers: set[str], day: Day) -> tuple[dict[str, int], Sequence[tuple[
     """These tiers' balances now, and what each later day moved. Most programs need neither."""
     if not tiers:
         return {}, []
-    theirs = Member.tier.in_(tiers)
-    balances = select(Member.tier, total(Member.balance)).where(theirs).group_by(Member.tier)
+    theirs = _TIER.in_(tiers)
+    balances = select(_TIER, total(Member.balance)).where(theirs).group_by(_TIER)
     moves = (
-        select(Transaction.booked_on, Member.tier, total(Entry.points))
+        select(Transaction.booked_on, _TIER, total(Entry.points))
         .join_from(Transaction, Entry)
         .join(Member, Member.id == Entry.member_id)
         .where(theirs, booked_after(day))
-        .group_by(Transaction.booked_on, Member.tier)
+        .group_by(Transaction.booked_on, _TIER)
     )
-    now = {row.tier: row[1] for row in db.session.execute(balances)}
+    now = {row[0]: row[1] for row in db.session.execute(balances)}
     return now, [(day, tier, points) for day, tier, points in db.session.execute(moves)]

@@ -1,5 +1,6 @@
 """A partner's client, over Flask's test client or real HTTP."""
 
+import itertools
 import json
 import threading
 from dataclasses import dataclass, replace
@@ -9,6 +10,8 @@ from tests.harness.server import loopback_session
 
 REWARD = {"businessUnit": "GROCERY", "issuerId": "SHOP", "rewardId": "PURCHASE"}
 ORDER = {"businessUnit": "GROCERY", "redeemerId": "STORES", "redemptionId": "AT_TILL"}
+
+_receipts = itertools.count(1)
 
 
 @dataclass
@@ -97,6 +100,25 @@ class Till:
 
     def void(self, transaction_id, *, key=None):
         return self.call("POST", "~/void", {"originalTransactionId": transaction_id}, key=key)
+
+    def buy(self, what, *, key=None, route="~/purchases", **fields):
+        """`what` is an amount, or lines of sku, quantity, amount and perhaps category."""
+        names = ("sku", "quantity", "amount", "category")
+        body = {"businessUnit": "GROCERY", "issuerId": "SHOP", "currency": "USD"}
+        body["externalReferenceId"] = f"R-{next(_receipts)}"
+        if isinstance(what, list):
+            body["lines"] = [dict(zip(names, line, strict=False)) for line in what]
+        else:
+            body["amount"] = what
+        return self.call("POST", route, body | fields, key=key)
+
+    def give_back(self, purchase, *lines, **fields):
+        """Each line is a sku and a quantity."""
+        body = {"originalTransactionId": purchase["transactionId"]}
+        body["externalReferenceId"] = f"RT-{next(_receipts)}"
+        if lines:
+            body["lines"] = [{"sku": sku, "quantity": quantity} for sku, quantity in lines]
+        return self.call("POST", "~/returns", body | fields)
 
     def prefer(self, threshold, **fields):
         body = {"redemptionType": "VOUCHER", "thresholdPoints": threshold} | fields

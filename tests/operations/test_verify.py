@@ -49,12 +49,14 @@ DAMAGE = [
     (f"UPDATE transactions SET original_transaction_id = NULL WHERE {VOID}", "undoes nothing"),
     (f"UPDATE transactions SET original_transaction_id = 'x' WHERE {VOID}", "undoes nothing"),
     (
-        "UPDATE transactions SET original_transaction_id = (SELECT transaction_id FROM transactions "
+        "UPDATE transactions SET original_transaction_id = "
+        "(SELECT transaction_id FROM transactions "
         f"WHERE reference = 'C') WHERE {VOID}",
         "another member's",
     ),
     (
-        "UPDATE transactions SET original_transaction_id = (SELECT transaction_id FROM transactions "
+        "UPDATE transactions SET original_transaction_id = "
+        "(SELECT transaction_id FROM transactions "
         f"WHERE reference = 'A') WHERE {VOID}",
         "another amount",
     ),

@@ -28,6 +28,9 @@ _ENTRY_NAMES = {
     TransactionType.VOID: "Void",
     TransactionType.EXPIRY: "Expiry",
     TransactionType.WRITE_OFF: "Write-off",
+    TransactionType.PURCHASE: "Purchase",
+    TransactionType.RETURN: "Return",
+    TransactionType.REPAYMENT: "Repayment",
     TransactionType.OPENING_BALANCE: "Opening balance",
 }
 

@@ -28,7 +28,7 @@ _CLASHES = {
     "allocations": ("id = NEW.id",),
     "closed_months": ("last_day = NEW.last_day",),
 }
-_FIXED_IN_A_LOT = "id, member_id, earned_at, earned_on, last_day, arrived_on, points"
+_FIXED_IN_A_LOT = "id, member_id, earned_at, earned_on, last_day, arrived_on, available_at, points"
 _IN_A_CLOSED_MONTH = "NEW.booked_on <= (SELECT max(last_day) FROM closed_months)"
 
 

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from models.base import db
 from services.base import clock
 from services.base.database.transactions import snapshot
-from services.operations.verification import books, holds, points, safeguards, transactions
+from services.operations.verification import (
+    books,
+    holds,
+    points,
+    purchases,
+    safeguards,
+    transactions,
+)
 
 
 def mismatches() -> Iterator[str]:
@@ -21,7 +28,13 @@ def mismatches() -> Iterator[str]:
 
 def mismatches_in_data() -> Iterator[str]:
     now = clock.now()  # no earlier than anything in the snapshot
-    for sentence, query in (*points.checks(), *transactions.checks(), *holds.checks(now)):
+    for sentence, query in (
+        *points.checks(),
+        *transactions.checks(),
+        *holds.checks(now),
+        *purchases.checks(),
+    ):
         yield from (sentence.format(*row) for row in db.session.execute(query))
     yield from holds.miscovered(now)
+    yield from purchases.misrecorded()
     yield from books.mismatches()

@@ -22,12 +22,14 @@ def checks() -> Iterator[Check]:
 def _members() -> Iterator[Check]:
     moved = Entry.points != 0
     is_activity = moved & Transaction.type.in_([TransactionType.REWARD, TransactionType.REDEEM])
+    is_activity |= Transaction.type == TransactionType.PURCHASE
     keeps_alive = or_(is_activity, Transaction.type == TransactionType.OPENING_BALANCE)
     sums = (
         select(
             Entry.member_id,
             total(Entry.points).label("points"),
             func.count().label("entries"),
+            total(Entry.owed).label("owed"),
             func.max(case((is_activity, Entry.occurred_at))).label("active_at"),
             func.max(case((keeps_alive, Entry.occurred_at))).label("alive_at"),
             func.max(Entry.occurred_at).label("last_at"),
@@ -44,6 +46,7 @@ def _members() -> Iterator[Check]:
         (or_(Member.balance != points, Member.entry_count != entries), "the ledger's entries"),
         (Member.last_activity_at.is_distinct_from(sums.c.active_at), "their Last Activity Date"),
         (~func.coalesce(Member.active_on, "").between(earliest, latest), "their last active day"),
+        (Member.owed != func.coalesce(sums.c.owed, 0), "what they owe"),
         (Member.lapsed_on >= Member.active_on, "the day that their points lapsed"),
     )
     yield (
@@ -91,16 +94,22 @@ def _entries() -> Iterator[Check]:
 
     waived = case((Allocation.undone != 0, Allocation.expired), else_=0)
     moves = union_all(
-        select(Entry.transaction_id, Entry.member_id, Entry.points, Entry.waived).where(
+        select(Entry.transaction_id, Entry.member_id, Entry.points, Entry.waived, Entry.owed).where(
             Entry.lot_id.is_(None)
         ),
-        select(Allocation.transaction_id, Allocation.member_id, -Allocation.points, -waived),
+        select(
+            Allocation.transaction_id,
+            Allocation.member_id,
+            -Allocation.points,
+            -waived,
+            -Allocation.owed,
+        ),
     ).subquery()
     yield (
         "Transaction {1} of member {0} differs from its allocations, by {2} points.",
         select(card_of(moves.c.member_id), moves.c.transaction_id, total(moves.c.points))
         .group_by(moves.c.transaction_id, moves.c.member_id)
-        .having(or_(total(moves.c.points) != 0, total(moves.c.waived) != 0)),
+        .having(or_(*(total(moves.c[name]) != 0 for name in ("points", "waived", "owed")))),
     )
 
 
@@ -123,10 +132,10 @@ def _lots() -> Iterator[Check]:
         ),
     )
 
-    counts = ("points", "expired", "undone")
+    counts = ("points", "expired", "undone", "owed")
     moves = union_all(
         select(Allocation.lot_id, *(getattr(Allocation, name) for name in counts)),
-        select(Entry.lot_id, Entry.points, _ZERO, _ZERO).where(Entry.lot_id.is_not(None)),
+        select(Entry.lot_id, Entry.points, _ZERO, _ZERO, _ZERO).where(Entry.lot_id.is_not(None)),
     ).subquery()
     sums = (
         select(moves.c.lot_id, *(total(moves.c[name]).label(name) for name in counts))
@@ -145,6 +154,8 @@ def _lots() -> Iterator[Check]:
                 sums.c.points.is_distinct_from(Lot.remaining),
                 sums.c.expired != Lot.expired,
                 sums.c.undone != Lot.undone,
+                sums.c.owed != Lot.owed,
+                ~Lot.owed.between(0, Lot.undone),
                 Lot.undone > Lot.points,
                 is_not_day_of(Lot.earned_on, Lot.earned_at),
             )

@@ -7,7 +7,7 @@ from sqlalchemy import CheckConstraint, inspect
 from models.base import db
 from services.base.database import guards
 
-_TABLES = ("members", "transactions", "entries", "lots", "reservations", "holds")
+_TABLES = ("members", "transactions", "entries", "lots", "reservations", "holds", "purchases")
 
 
 def mismatches() -> Iterator[str]:

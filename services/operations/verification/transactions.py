@@ -32,11 +32,17 @@ def _shapes() -> Iterator[Check]:
         and_(kind == Type.OPENING_BALANCE, ~has_issuer, ~redeems, is_credit),
         and_(kind.in_([Type.EXPIRY, Type.WRITE_OFF]), ~has_issuer, ~redeems, Entry.points < 0),
         and_(kind == Type.VOID, ~is_credit),
+        and_(kind == Type.PURCHASE, has_issuer, ~redeems, is_credit == (Entry.points != 0)),
+        and_(kind == Type.RETURN, has_issuer, ~is_credit, Entry.points <= Entry.restored),
+        and_(kind == Type.REPAYMENT, ~has_issuer, Entry.points < 0, Entry.owed == Entry.points),
     )
     earliest, latest = utc_day(Transaction.occurred_at, -1), utc_day(Transaction.recorded_at, 2)
     fault = case(
         (Entry.id.is_(None), "has no entries"),
-        (~fits_its_type, "does not fit its type"),
+        (
+            ~fits_its_type | ((kind != Type.RETURN) & (Entry.restored + Entry.forgiven != 0)),
+            "does not fit its type",
+        ),
         (Entry.value_minor.is_not(None) != redeems, "has a value that does not fit its type"),
         (~redeems & (Entry.member_id != Transaction.member_id), "has another member's entry"),
         (
@@ -99,13 +105,19 @@ def _undoing() -> Iterator[Check]:
         getattr(Transaction, name).is_distinct_from(getattr(original, name))
         for name in _ALIKE_IN_A_VOID
     )
-    is_void = Transaction.type == Type.VOID
+    is_void, is_return = Transaction.type == Type.VOID, Transaction.type == Type.RETURN
     fault = case(
         (original.id.is_(None), "undoes nothing"),
         (Transaction.member_id != original.member_id, "undoes another member's transaction"),
-        (original.type.in_([Type.VOID, Type.EXPIRY]), "undoes what cannot be undone"),
         (
-            ~is_void & (func.coalesce(Transaction.reference_key, "") != original.reference_key),
+            original.type.in_([Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT])
+            | (is_return != (original.type == Type.PURCHASE)),
+            "undoes what it cannot undo",
+        ),
+        (
+            ~is_void
+            & ~is_return
+            & (func.coalesce(Transaction.reference_key, "") != original.reference_key),
             "refunds another receipt",
         ),
         (is_void & or_(*differs), "does not match what it voids"),
@@ -115,5 +127,8 @@ def _undoing() -> Iterator[Check]:
         "Transaction {1} of member {0}, of type {2}, {3}.",
         select(card_of(Transaction.member_id), Transaction.transaction_id, Transaction.type, fault)
         .outerjoin(original, original.transaction_id == Transaction.original_transaction_id)
-        .where(or_(is_void, Transaction.original_transaction_id.is_not(None)), fault.is_not(None)),
+        .where(
+            or_(is_void, is_return, Transaction.original_transaction_id.is_not(None)),
+            fault.is_not(None),
+        ),
     )

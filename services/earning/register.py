@@ -1,0 +1,158 @@
+"""Purchases and returns in the making, beside their journal.
+
+What is added counts for whatever is added next, so a list's batch, and its preview, work just as
+calls from a till do.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import bindparam, select
+
+from models.purchases import Award
+from services.base import bounds, calendar, days
+from services.base.database.statements import Statement, among
+from services.earning import records
+from services.earning.baskets import Facts
+from services.earning.keeping import Awards
+from services.earning.records import Bought
+from services.events.outbox import Outbox
+from services.ledger.accounts import Account
+from services.ledger.journal import Journal
+from services.members import tier_changes, tiers
+from services.members.tiers import Gain, Standing
+from services.program.earning_terms import EarningRule
+
+_AWARDS = Statement(
+    lambda sql: select(Award.rule_id, Award.occurred_at).where(
+        Award.member_id == bindparam("member"),
+        among(sql, Award.rule_id, "rules"),
+        Award.occurred_at >= bindparam("since"),
+        Award.occurred_at < bindparam("until"),
+    )
+)
+
+
+class Register:
+    def __init__(self, journal: Journal) -> None:
+        self.journal, self.program = journal, journal.program
+        self._by_id: dict[str, Bought] = {}
+        self._by_receipt: dict[str, Bought | None] = {}
+        self._new: dict[str, Bought] = {}
+        self._changed: dict[str, tuple[Bought, Awards]] = {}
+        self._returns: list[tuple[Bought, str]] = []
+        self._gains: dict[int, list[Gain]] = defaultdict(list)  # by member
+        self._awards: dict[int, Counter[tuple[int, int]]] = defaultdict(Counter)  # by rule and time
+        self._totals: tiers.Read = {}
+        self._standings: dict[int, tuple[Account, Standing]] = {}
+
+    def recall(self, receipt_keys: Collection[str]) -> None:
+        """Read many receipts in one round trip, ahead of `receipt`."""
+        if unread := [key for key in receipt_keys if key not in self._by_receipt]:
+            self._by_receipt |= dict.fromkeys(unread)
+            for each in records.by_receipt(unread):
+                self._by_receipt[each.receipt_key or ""] = self._by_id.setdefault(
+                    each.transaction_id, each
+                )
+
+    def receipt(self, key: str) -> Bought | None:
+        self.recall([key])
+        return self._by_receipt[key]
+
+    def purchase(self, transaction_id: str) -> Bought | None:
+        if transaction_id not in self._by_id:
+            self._by_id |= {each.transaction_id: each for each in records.by_id([transaction_id])}
+        return self._by_id.get(transaction_id)
+
+    def facts(self, account: Account, rules: Sequence[EarningRule], occurred_at: int) -> Facts:
+        """On what is recorded before this purchase."""
+        standing = self._standing(account, occurred_at)
+        zone, limited = self.program.zone, (r for r in rules if r.terms.times and r.terms.is_active)
+        windows = {rule.rule_id: _window(rule.terms.every, occurred_at, zone) for rule in limited}
+        if not windows:
+            return Facts(standing.tier)
+        since, until = min(w[0] for w in windows.values()), max(w[1] for w in windows.values())
+        paid = Counter(
+            _AWARDS.rows(member=account.id, rules=list(windows), since=since, until=until)
+        )
+        paid.update(self._awards[account.id])
+        times: Counter[int] = Counter()
+        for (rule_id, at), count in paid.items():
+            if rule_id in windows and windows[rule_id][0] <= at < windows[rule_id][1]:
+                times[rule_id] += count
+        return Facts(standing.tier, dict(+times))
+
+    def add(self, account: Account, bought: Bought) -> Standing:
+        """Returns the member's tier, as it then stands."""
+        self._by_id[bought.transaction_id] = self._new[bought.transaction_id] = bought
+        self._by_receipt[bought.receipt_key or ""] = bought
+        self._count(bought, 1)
+        return self._note_tier(account)
+
+    def keep_only(
+        self, account: Account, bought: Bought, kept: records.Kept, reference: str
+    ) -> None:
+        """The caller puts the return itself in `bought.returns`."""
+        self._mark_changed(bought)
+        self._count(bought, -1)
+        bought.kept = kept
+        self._count(bought, 1)
+        self._returns.append((bought, reference))
+        self._note_tier(account)
+
+    def free_receipt(self, bought: Bought) -> None:
+        """So that a corrected list can record it again."""
+        self._mark_changed(bought)
+        self._by_receipt[bought.receipt_key or ""] = bought.receipt_key = None
+
+    def write(self) -> None:
+        outbox = Outbox(self.program, self.journal.now)
+        for account, standing in self._standings.values():
+            tier_changes.note(self.program, account, standing, outbox)  # the journal stores it
+        self.journal.write()
+        records.write(self._new.values(), self._changed.values(), self._returns)
+        outbox.write()
+
+    def _mark_changed(self, bought: Bought) -> None:
+        if bought.transaction_id not in self._new:
+            self._changed.setdefault(bought.transaction_id, (bought, bought.awards))
+
+    def _count(self, bought: Bought, sign: int) -> None:
+        counted, points = bought.kept_basket.counted, sum(bought.awards.values())
+        gain = Gain(bought.occurred_at, bought.currency, sign * counted, sign * points)
+        self._gains[bought.member_id].append(gain)
+        self._awards[bought.member_id].update(
+            {(n, bought.occurred_at): sign for n in bought.awards}
+        )
+
+    def _standing(self, account: Account, at: int) -> Standing:
+        gains = self._gains[account.id]
+        return tiers.standing_of(
+            self.program, account, self.journal.now, at=at, unwritten=gains, read=self._totals
+        )
+
+    def _note_tier(self, account: Account) -> Standing:
+        self._standings[account.id] = account, self._standing(account, self.journal.now)
+        return self._standings[account.id][1]
+
+
+def _window(every: str, instant: int, zone: ZoneInfo) -> tuple[int, int]:
+    """The calendar period with that instant in it: its start, and the next one's."""
+    if every == "EVER":
+        return -bounds.MAX_ID, bounds.MAX_ID
+    return _period(every, calendar.day_of(instant, zone), zone)
+
+
+@lru_cache(maxsize=1024)
+def _period(every: str, day: date, zone: ZoneInfo) -> tuple[int, int]:
+    if every in ("DAY", "WEEK"):
+        first = day - timedelta(days=day.weekday() if every == "WEEK" else 0)
+        following = first + timedelta(days=7 if every == "WEEK" else 1)
+    else:
+        first = day.replace(month=day.month if every == "MONTH" else 1, day=1)
+        months = 1 if every == "MONTH" else 12
+        following = date.fromisoformat(days.months_after(first.isoformat(), months))
+    return calendar.start_of(first, zone), calendar.start_of(following, zone)
