@@ -27,6 +27,7 @@ class TransactionType(StrEnum):
     WRITE_OFF = "WRITE_OFF"
     PURCHASE = "PURCHASE"
     RETURN = "RETURN"
+    TRANSFER = "TRANSFER"
     REPAYMENT = "REPAYMENT"  # of points that a return left owed
 
 

@@ -15,7 +15,10 @@ from services.operations import housekeeping
 
 # No request may read all of one of these, or write a row that every member shares.
 GROWING = "members|cards|search_terms|entries|holds|activities|deliveries|member_sessions"
-SHARED = "program|partners|access_tokens|rules|rule_versions|webhooks|counters"
+GROWING += "|transactions|lots|allocations|purchases|returns|awards"
+SHARED = (
+    "program|partners|access_tokens|rules|rule_versions|webhooks|counters|day_totals|lot_totals"
+)
 
 
 @contextmanager
@@ -85,9 +88,9 @@ def test_a_tills_call_takes_a_fixed_few_statements_and_shares_no_row(desk, card)
 
     assert {name: len(seen) for name, seen in costs.items()} == {
         "reward": 5,
-        "reserve": 7,
-        "redeem": 8 if card == "1003" else 9,
-        "balance": 4,
+        "reserve": 8,
+        "redeem": 9,
+        "balance": 5,
     }
     for statement in (each for seen in costs.values() for each in seen):
         assert not re.search(rf"(UPDATE|INTO|OF) ({SHARED})\b", statement)
@@ -105,7 +108,7 @@ def test_a_page_takes_no_more_statements_as_its_list_grows(desk):
 
     few = costs_after_work_by("2001")
     assert costs_after_work_by("2001", "2002", "1002", "1003", "001001") == few
-    assert all(count <= most for count, most in zip(few, [24, 5, 5, 5, 6, 5], strict=True)), few
+    assert all(count <= most for count, most in zip(few, [25, 5, 5, 5, 6, 5], strict=True)), few
 
 
 def whole_table_reads(desk, seen):

@@ -42,18 +42,18 @@ def kept_awards(
 
 def less_items(lines: Lines, quantities: Mapping[str, int]) -> Lines:
     """That share of what is kept of each sku goes, from every line that has it."""
-    shares: dict[str, Exact] = {}
+    shares: dict[str, Exact] = defaultdict(lambda: 1)
     kept: dict[str, Exact] = defaultdict(int)
     for line in lines:
         kept[fold(line.sku)] += line.quantity
     for sku, quantity in quantities.items():
-        if (staying := Fraction(kept[sku]) - quantity) < 0:
+        if (staying := Fraction(kept[sku] - quantity)) < 0:
             left = Fraction(kept[sku], THOUSANDTHS)
             raise exceeds(
                 f"It has {Decimal(left.numerator) / left.denominator:f} of {sku.upper()} left."
             )
         shares[sku] = staying / kept[sku]
-    scaled = ((line, shares.get(fold(line.sku), 1)) for line in lines)
+    scaled = ((line, shares[fold(line.sku)]) for line in lines)
     return tuple(
         replace(line, quantity=line.quantity * share, amount=line.amount * share)
         for line, share in scaled

@@ -139,6 +139,17 @@ class Posting:
         for part in self._parts.values():
             self._repay(part, self.gains(part.account) if part.account.owed else [])
 
+    def transfer(self, giver: Account, points: int, to: Account) -> Part:
+        """Available points, which keep their dates. Follow it with `repay_debts`."""
+        for account in (giver, to):
+            accounts.ensure_standing(account, self._unwritten.now)
+        self._require_funds(giver, points)
+        self._purses.read_enough([(giver, points)])
+        pieces = self._purses.of(giver).choose(points)
+        part = self._enter_shifts(giver, self._purses.of(giver).take(pieces))
+        self._enter_shifts(to, self._hand_over(giver, pieces, to))
+        return part
+
     def spend(self, account: Account, pieces: Pieces, value_minor: int) -> Part:
         """Exactly these points, which a hold has just released. Their lots must have been read."""
         purse = self._purses.of(account)

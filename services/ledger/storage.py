@@ -1,12 +1,26 @@
 """The statements that put a journal's rows in the database."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
-from sqlalchemy import bindparam, case, insert, literal_column, update
+import msgspec
+from sqlalchemy import (
+    Text,
+    any_,
+    bindparam,
+    case,
+    cast,
+    column,
+    func,
+    insert,
+    literal_column,
+    select,
+    update,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSON
 
-from models.base import Base, db
+from models.base import WHOLE, Base, db
 from models.ledger import Allocation, Entry, Lot, Transaction
 from models.members import Member
 from services.base.database.statements import Statement
@@ -27,52 +41,72 @@ def columns_of(model: type[Base]) -> list[str]:
     return [each.name for each in table.columns if each is not table.autoincrement_column]
 
 
-def _append(model: type[Base], prefix: str) -> Any:
-    values: dict[str, Any] = {name: bindparam(prefix + name) for name in columns_of(model)}
-    return insert(model).values(values).inline()
+def _lot_values(given: Callable[[str], Any]) -> dict[str, Any]:
+    return {name: given(name) for name in LOT_COUNTS}
 
 
-def _change_lot(prefix: str) -> Any:
-    values: dict[str, Any] = {name: bindparam(prefix + name) for name in LOT_COUNTS}
-    return update(Lot).where(Lot.id == bindparam(prefix + "key")).values(values)
-
-
-def _change_member(prefix: str) -> Any:
-    values: dict[str, Any] = {name: bindparam(prefix + name) for name in MEMBER_COUNTS}
+def _member_values(given: Callable[[str], Any]) -> dict[str, Any]:
     # An account that was read before another entry is stale. The table's check refuses the -1.
-    is_fresh = Member.entry_count == bindparam(prefix + "entries_before")
-    values["balance"] = case((is_fresh, values["balance"]), else_=literal_column("-1"))
-    return update(Member).where(Member.id == bindparam(prefix + "key")).values(values)
+    is_fresh = Member.entry_count == given("entries_before")
+    balance = case((is_fresh, given("balance")), else_=literal_column("-1"))
+    return {name: given(name) for name in MEMBER_COUNTS} | {"balance": balance}
 
 
 # In an order that satisfies the foreign keys.
-_WRITES: dict[str, Callable[[str], Any]] = {
-    "transactions": partial(_append, Transaction),
-    "new_lots": partial(_append, Lot),
-    "entries": partial(_append, Entry),
-    "allocations": partial(_append, Allocation),
-    "changed_lots": _change_lot,
-    "members": _change_member,
+_APPENDED: dict[str, Any] = {
+    "transactions": Transaction,
+    "new_lots": Lot,
+    "entries": Entry,
+    "allocations": Allocation,
 }
-_APART = {name: Statement(make("")) for name, make in _WRITES.items()}
+_CHANGED: dict[str, tuple[Any, Any]] = {
+    "changed_lots": (Lot, _lot_values),
+    "members": (Member, _member_values),
+}
+_ONE_ROW = {
+    name: Statement(insert(model).values({n: bindparam(n) for n in columns_of(model)}).inline())
+    for name, model in _APPENDED.items()
+} | {
+    name: Statement(update(model).where(model.id == bindparam("key")).values(values(bindparam)))
+    for name, (model, values) in _CHANGED.items()
+}
+
+
+def _from_json(name: str, columns: Mapping[str, Any]) -> Any:
+    rows = func.json_to_recordset(cast(bindparam(name, type_=Text), JSON))
+    return rows.table_valued(*(column(*each) for each in columns.items())).render_derived(
+        with_types=True
+    )
+
+
+def _all_rows(name: str) -> Any:
+    if model := _APPENDED.get(name):
+        columns = {each: model.__table__.c[each].type for each in columns_of(model)}
+        return insert(model).from_select(list(columns), select(_from_json(name, columns))).inline()
+    model, values = _CHANGED[name]
+    kept = LOT_COUNTS if model is Lot else MEMBER_COUNTS
+    columns = {each: model.__table__.c[each].type for each in kept}
+    rows = _from_json(name, columns | {"key": WHOLE, "entries_before": WHOLE})
+    # The planner cannot see how few rows the JSON has, so the keys are also given by themselves.
+    is_given = model.id == any_(bindparam(f"{name}_keys", type_=ARRAY(WHOLE)))
+    return (
+        update(model).where(model.id == rows.c["key"], is_given).values(values(rows.c.__getitem__))
+    )
 
 
 @cache
 def _together(names: tuple[str, ...]) -> Statement:
-    *others, last = (_WRITES[name](f"p{n}_") for n, name in enumerate(names))
+    *others, last = map(_all_rows, names)
     return Statement(last.add_cte(*(each.cte() for each in others)))
 
 
 def write(**rows: Rows) -> None:
-    """On PostgreSQL, the tables that get one row share a statement, and so a round trip."""
-    is_small = len(rows["transactions"]) == 1 and len(rows["new_lots"]) <= 1
-    if is_small and db.engine.dialect.name == "postgresql":
-        single = tuple(name for name in _WRITES if len(rows[name]) == 1)
-        values = {
-            f"p{n}_{column}": value
-            for n, name in enumerate(single)
-            for column, value in rows.pop(name)[0].items()
-        }
-        _together(single).run(**values)
-    for name, statement in _APART.items():
-        statement.run_each(rows.get(name, ()))
+    """On PostgreSQL it is all one statement, and so one round trip."""
+    names = tuple(name for name in _ONE_ROW if rows[name])
+    if db.engine.dialect.name == "sqlite":
+        for name in names:
+            _ONE_ROW[name].run_each(rows[name])
+    elif names:
+        keys = {f"{name}_keys": [row["key"] for row in rows[name]] for name in _CHANGED}
+        texts = {name: msgspec.json.encode(rows[name]).decode() for name in names}
+        _together(names).run(**texts, **keys)

@@ -120,9 +120,9 @@ def _entries(wanted: ColumnElement[bool]) -> Any:
         "voided_type": case((is_void, voided.scalar_subquery())),
         "sign": case((Entry.points + Entry.waived < 0, -1), else_=1),
         "tier": Entry.tier,
-        # Only a redemption, or what undoes one, has several entries.
+        # Each counts at its first entry. A reward or a purchase has only one.
         "transactions": case(
-            (Transaction.reservation_id.is_(None), 1),
+            (Transaction.issuer_id.is_not(None) & Transaction.redeemer_id.is_(None), 1),
             (Entry.id == first.scalar_subquery(), 1),
             else_=0,
         ),

@@ -47,6 +47,8 @@ class _RollForward:
 
 def posted(kind: str, voided: str | None, sums: Counter[str]) -> Iterator[tuple[str, str, int]]:
     """Line, account and points. What a return restores comes off what was redeemed."""
+    if kind == TransactionType.TRANSFER:  # the points stay in the program
+        return
     line, account = _POSTED[voided or kind]
     yield VOIDS if voided else line, account, sums["points"] - sums["restored"]
     if sums["restored"]:

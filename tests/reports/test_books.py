@@ -80,7 +80,9 @@ def test_the_reports_add_up_and_keep_currencies_apart(busy):
         "93.60",
         "140.40",
     ]
-    assert values(report(busy, "issuers", "2031-03")) == [["SHOP", "4", "410", "-20", "-70", "320"]]
+    assert values(report(busy, "issuers", "2031-03")) == [
+        ["SHOP", "4", "410", "-20", "-70", "320", "0"]
+    ]
     assert values(report(busy, "redeemers", "2031-03")) == [
         ["CHARITY", "JPY", "1", "600", "0", "600", "1200"],
         ["STORES", "USD", "2", "1500", "-500", "1000", "10.00"],

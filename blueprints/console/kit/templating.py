@@ -31,6 +31,7 @@ _ENTRY_NAMES = {
     TransactionType.PURCHASE: "Purchase",
     TransactionType.RETURN: "Return",
     TransactionType.REPAYMENT: "Repayment",
+    TransactionType.TRANSFER: "Transfer",
     TransactionType.OPENING_BALANCE: "Opening balance",
 }
 

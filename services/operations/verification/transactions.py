@@ -26,12 +26,14 @@ def checks() -> Iterator[Check]:
 def _shapes() -> Iterator[Check]:
     kind, redeems = Transaction.type, Transaction.reservation_id.is_not(None)
     has_issuer, is_credit = Transaction.issuer_id.is_not(None), Entry.lot_id.is_not(None)
+    is_transfer, is_owners = kind == Type.TRANSFER, Entry.member_id == Transaction.member_id
     fits_its_type = or_(
         and_(kind == Type.REWARD, has_issuer, ~redeems, is_credit == (Entry.points > 0)),
         and_(kind == Type.REDEEM, ~has_issuer, redeems, Entry.points < 0),
         and_(kind == Type.OPENING_BALANCE, ~has_issuer, ~redeems, is_credit),
         and_(kind.in_([Type.EXPIRY, Type.WRITE_OFF]), ~has_issuer, ~redeems, Entry.points < 0),
         and_(kind == Type.VOID, ~is_credit),
+        and_(is_transfer, ~has_issuer, ~is_credit, is_owners == (Entry.points < 0)),
         and_(kind == Type.PURCHASE, has_issuer, ~redeems, is_credit == (Entry.points != 0)),
         and_(kind == Type.RETURN, has_issuer, ~is_credit, Entry.points <= Entry.restored),
         and_(kind == Type.REPAYMENT, ~has_issuer, Entry.points < 0, Entry.owed == Entry.points),
@@ -44,7 +46,7 @@ def _shapes() -> Iterator[Check]:
             "does not fit its type",
         ),
         (Entry.value_minor.is_not(None) != redeems, "has a value that does not fit its type"),
-        (~redeems & (Entry.member_id != Transaction.member_id), "has another member's entry"),
+        (~(redeems | is_transfer | is_owners), "has another member's entry"),
         (
             Entry.occurred_at != Transaction.occurred_at,
             "has an entry that occurred at another time",
@@ -64,6 +66,14 @@ def _shapes() -> Iterator[Check]:
         select(card_of(Transaction.member_id), Transaction.transaction_id, kind, fault)
         .outerjoin_from(Transaction, Entry)
         .where(fault.is_not(None)),
+    )
+    yield (
+        "Transfer {1} of member {0} gave {2} points more than it took.",
+        select(card_of(Transaction.member_id), Transaction.transaction_id, total(Entry.points))
+        .join_from(Transaction, Entry)
+        .where(is_transfer)
+        .group_by(Transaction.member_id, Transaction.transaction_id)
+        .having(total(Entry.points) != 0),
     )
     yield (
         "Member {0} has an entry for transaction {1}, which is missing.",
@@ -110,7 +120,7 @@ def _undoing() -> Iterator[Check]:
         (original.id.is_(None), "undoes nothing"),
         (Transaction.member_id != original.member_id, "undoes another member's transaction"),
         (
-            original.type.in_([Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT])
+            original.type.in_([Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT, Type.TRANSFER])
             | (is_return != (original.type == Type.PURCHASE)),
             "undoes what it cannot undo",
         ),
