@@ -63,7 +63,7 @@ def less_items(lines: Lines, quantities: Mapping[str, int]) -> Lines:
 
 def less_money(lines: Lines, minor: int) -> Lines:
     """From all lines in proportion. Quantities stay, unless it is all the money that is left."""
-    left = sum(line.amount for line in lines)
+    left = Fraction(sum(line.amount for line in lines))
     if abs(left - minor) < 1:
         return ()
     if minor > left:
