@@ -11,10 +11,11 @@ from models.ledger import public_type
 from models.partners import IdentifierType
 from services.access import sessions
 from services.access.sessions import Caller, Session
+from services.base import clock
 from services.base.database.transactions import snapshot
 from services.base.refusals import invalid
 from services.ledger import history, last_days
-from services.members import lookup, profiles
+from services.members import lookup, profiles, tiers
 from services.members.profiles import Profile
 from services.redeeming import balances, preferences
 
@@ -66,17 +67,21 @@ def start_session(
 def balance(caller: Caller) -> answers.Balance:
     """Read the balance
 
-    Available points are the balance less open holds. `household` is present for a member who may
-    redeem the household's points. `expiring` has the next twelve last days at most, with held and
-    overdue points.
+    Available points are the balance less open holds, pending points and what is owed. `household`
+    is present for a member who may redeem the household's points. `expiring` has the next twelve
+    last days at most, with held and overdue points.
     """
     with snapshot():
         standing = balances.standing_of(caller.session.member_id)
+        tier = tiers.standing_of(caller.program, standing.member, clock.now()).tier
         expiring = last_days.upcoming(caller.program, standing.member)
     answer: answers.Balance = {
         "pointsBalance": standing.member.balance,
         "availablePointsBalance": standing.member.available,
         "lastActivityDate": standing.member.last_activity_at,
+        "pendingPoints": standing.member.pending,
+        "pointsOwed": standing.member.owed,
+        "tier": tier,
         "expiring": [{"lastDay": day, "points": points} for day, points in expiring],
     }
     if standing.member.draws_on_household:
