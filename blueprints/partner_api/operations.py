@@ -64,7 +64,7 @@ class Operation:
     def _serve(
         self, view: Callable[..., object], correlation_id: str = "", **path: str
     ) -> Response:
-        caller = _authenticate(correlation_id)
+        caller = _authenticate(bounds.as_seen(correlation_id))
         if self.feature and self.feature_first:
             caller.program.require_feature(self.feature)
         member_id = caller.session.member_id if correlation_id else 0

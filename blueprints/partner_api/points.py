@@ -3,7 +3,7 @@
 from blueprints.partner_api import answers, receipts, requests, wording
 from blueprints.partner_api.operations import Operation, note_replay
 from services.access.sessions import Caller
-from services.base import clock
+from services.base import bounds, clock
 from services.earning import rewards
 from services.earning.rewards import Reward
 from services.ledger import voids
@@ -95,6 +95,7 @@ def cancel(caller: Caller, token: str) -> answers.Cancelled:
 
     Frees the held points. A repeat gets the same answer.
     """
+    token = bounds.as_seen(token)
     redemptions.cancel(token, caller.session.member_id, caller.actor)
     session_id = caller.session.correlation_id
     return {"status": "CANCELLED", "reservationToken": token, "sessionId": session_id}

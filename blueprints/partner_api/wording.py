@@ -91,6 +91,7 @@ RESERVE: Wording = {
         "Fulfillment email key not found in the Email address book of the account."
     ),
     **_MAY_NOT_REDEEM,
+    Reason.AMBIGUOUS_IDENTIFIER: Words(None, "AMBIGUOUS_IDENTIFIER", 409),
     Reason.UNSUPPORTED_LOGIC: Words("Configured redemption logic is not supported"),
     Reason.CONTRIBUTION_NOT_POSITIVE: Words(
         "Contribution amount is expected to be a positive integer value."
