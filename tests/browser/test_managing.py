@@ -82,7 +82,7 @@ def test_a_list_goes_from_upload_to_its_rejects_file(desk, visit, tmp_path):
         encoding="utf-16",
     )
     with desk.serve() as server:
-        page = visit(desk, "mia", "/imports", url=server.url)
+        page = visit(desk, "ada", "/imports", url=server.url)
         follow(page, "Import a list")
         page.get_by_label("Rewards").check()
         page.get_by_label("File").set_input_files(listed)
