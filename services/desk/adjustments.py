@@ -38,7 +38,6 @@ ACTS: dict[str, Act] = {
         tiers.ChangeTier(),
     )
 }
-request_import, request_reward = lists.request_import, manual.request_reward
 
 _WITH_PEOPLE = select(Adjustment).options(
     joinedload(Adjustment.member),

@@ -3,8 +3,7 @@
 import csv
 import io
 
-from services.desk import lists
-from services.imports import runs, uploads
+from services.imports import uploads
 
 REWARDS = "loyalty_id,business_unit,issuer_id,reward_id,points\n"
 
@@ -28,19 +27,26 @@ class Staff:
     def close(self, card, **typed):
         return self.on(card, "close", reason="Asked to", **typed)
 
-    def upload(self, kind, rows):
-        """Previews a list, confirms it, and lets the worker run. Returns its id."""
+    def preview(self, kind, rows, **options):
+        """Uploads a list, and returns the address of its page."""
         file = (io.BytesIO(rows.encode()), "list.csv")
         path = self.console.send("/imports/new", kind=kind, file=file).path
         work(self.desk)
+        if options:
+            self.console.get(path).submit("Check again", **options)
+            work(self.desk)
+        return path
+
+    def confirm(self, path):
         self.console.post(f"{path}/confirm")
         work(self.desk)
-        return int(path.rpartition("/")[2])
+        return path
 
-    def undo(self, import_id, points):
-        actor = self.desk.actor(self.name)
-        with self.desk.context():
-            lists.request_import_undo(runs.get(import_id), points, points, "Wrong", "key", actor)
+    def upload(self, kind, rows, **options):
+        return self.confirm(self.preview(kind, rows, **options))
+
+    def undo(self, path):
+        self.console.send(f"{path}/undo", reason="The wrong list")
         work(self.desk)
 
     def approve(self):

@@ -60,8 +60,8 @@ def void(kind):
     return lambda staff: staff.void(latest(staff.desk, kind, "1003"))
 
 
-def upload(kind, rows):
-    return lambda staff: staff.upload(kind, rows)
+def upload(kind, rows, **options):
+    return lambda staff: staff.upload(kind, rows, **options)
 
 
 BIG_LIST = f"{REWARDS}1003,GROCERY,SHOP,GOODWILL,501"
@@ -78,6 +78,8 @@ WAYS = [
         given=lambda admin: admin.desk.till("1003").spend(600)),
     Way("void a write-off", "mia", void("WRITE_OFF"), "void", VOIDED, "Void", given=written_off),
     Way("list of rewards", "mia", upload("rewards", BIG_LIST), "import", LISTED, "Import"),
+    Way("list with a partner's code", "mia",
+        upload("rewards", f"{REWARDS}1003,GROCERY,SHOP,WELCOME,1"), "import", LISTED, "Import"),
     Way("list of opening balances", "mia",
         upload("members", "loyalty_id,opening_balance\n7001,501"), "import", LISTED, "Import"),
     Way("partner's credentials", "mia", send("/partners/new", name="Mine", issuers=["SHOP"]),
@@ -99,7 +101,10 @@ WAYS = [
         "closing", CLOSED, "Closing and write-off", given=lambda admin: admin.close("1003")),
     Way("close with points left", "mia", on("1003", "close", **WHY), "closing",
         CLOSED, "Closing an account"),
-    Way("undo an import", "mia", lambda s: s.undo(2, 501), "undo_import",
+    Way("list that closes an account", "mia",
+        upload("members", "loyalty_id,status\n1003,closed", update_status=True),
+        "import", LISTED, "Import"),
+    Way("undo an import", "mia", lambda s: s.undo("/imports/2"), "undo_import",
         "import.undone", "Undoing an import", given=upload("rewards", BIG_LIST)),
     Way("cancel an account", "cy", on("1003", "status", status="cancelled", **WHY),
         REVIEWED, "member.status_changed", "Member status changed"),
@@ -120,6 +125,9 @@ WAYS = [
     Way("close an empty primary", "mia", on("2001", "close", **WHY), "closing",
         CLOSED, "Closing an account",
         given=lambda a: (heir_without_privilege(a), a.reward("2001", 3000, direction="take"))),
+    Way("list that forms a household", "mia",
+        upload("members", "loyalty_id,household,household_role\n1004,H,PRIMARY\n1003,H,SECONDARY"),
+        "import", LISTED, "Import"),
     Way("replace the card", "cy", on("1003", "replace-card", new_card="9999", **WHY),
         REVIEWED, "card.replaced", "Card replaced"),
     Way("revive a stolen card", "cy", on("3003", "card-status", status="active", **WHY),
@@ -138,6 +146,8 @@ WAYS = [
     # Changing what they are worth. tests/setup/test_proposals.py has every setting.
     Way("member's tier", "cy", on("1003", "edit", tier="TIER1"), "tier_change",
         EDITED, "Change to tier TIER1", given=better_tier),
+    Way("list of tiers", "mia", upload("members", "loyalty_id,tier\n1003,TIER1"),
+        "import", LISTED, "Import", given=better_tier),
     Way("edit a rule", "mia", send("/rules/1/edit", amount="0.02"), *RULE),
     Way("edit a rule by the API", "mia", lambda s: s.desk.edit_rule(1, numberOfPoints=2), *RULE),
     Way("disable a rule", "mia", send("/rules/1/disable"), *RULE),
@@ -154,8 +164,7 @@ WAYS = [
 
 
 def state(desk):
-    others = ("cards", "partners", "imports WHERE state LIKE 'undo%'")
-    rows = [desk.sql(f"SELECT * FROM {each} ORDER BY 1") for each in others]
+    rows = [desk.sql(f"SELECT * FROM {table} ORDER BY 1") for table in ("cards", "partners")]
     return desk.ledger_state(), desk.run("program", "export").stdout, rows
 
 

@@ -157,12 +157,24 @@ def test_a_tier_counts_by_what_it_adds_to_the_points_worth(desk):
 @on_sqlite
 def test_a_list_counts_for_whoever_uploads_it(desk):
     manager, admin = Staff(desk, "mia"), Staff(desk, "ada")
-    manager.upload("rewards", f"{REWARDS}1004,GROCERY,SHOP,GOODWILL,450")
+    listed = manager.upload("rewards", f"{REWARDS}1004,GROCERY,SHOP,GOODWILL,450")
     assert manager.left_today() == 49550
     [line] = manager.report("manual-rewards")
     assert (line["Rep"], line["Net points"]) == ("mia", "450")
     admin.upload("rewards", f"{REWARDS}1004,GROCERY,SHOP,WELCOME,800")
     assert desk.balances("1004") == [1250]
+    manager.undo(listed)
+    assert (desk.balances("1004"), manager.left_today()) == ([800], 50000)
+
+
+@on_sqlite
+def test_a_list_runs_no_larger_than_its_preview(desk):
+    manager = Staff(desk, "mia")
+    rows = "1004,GROCERY,SHOP,GOODWILL,1\n777,GROCERY,SHOP,GOODWILL,90000"
+    listed = manager.preview("rewards", REWARDS + rows)
+    manager.console.send("/members/new", card="777")
+    manager.confirm(listed)
+    assert desk.balances("777") == [0]
 
 
 def test_the_timeline_names_a_deduction_and_shows_a_rejection(desk):
