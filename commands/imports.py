@@ -189,7 +189,7 @@ def _preview(staged: StagedList, job: Import) -> Import:
     with _progress(staged) as bar:
         for rows in runs.preview(staged, OPERATOR):
             runs.count(job, rows)
-            bar.update(len(rows))
+            bar.update(job.rows_done - bar.pos)
             for row in (each for each in rows if each.problem):
                 note(f"Line {row.line}: {row.problem}")
     return job

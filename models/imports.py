@@ -9,6 +9,7 @@ from models.base import Base, Document, Serial
 class ImportKind(StrEnum):
     MEMBERS = "members"
     REWARDS = "rewards"
+    PURCHASES = "purchases"
 
 
 class ImportState(StrEnum):

@@ -1,4 +1,4 @@
-"""Points as people and other systems write them."""
+"""Points and money as people and other systems write them."""
 
 import re
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Context, Decimal
@@ -10,6 +10,7 @@ from services.imports.options import DecimalMark, Rounding
 _SPREADSHEET = Context(prec=15)  # what is past 15 digits is a float's noise
 _ROUNDINGS = {"down": ROUND_DOWN, "nearest": ROUND_HALF_UP}
 _UNIT = re.compile(r" ?(points?|pts?\.?|punkte?|pkt\.?|puntos?|ptos?\.?)$", re.IGNORECASE)
+_CURRENCY = re.compile(r"\s*(?:[A-Z]{0,2}[$€£¥]|\b[A-Z]{3}\b)\s*")
 _NEGATIVE = re.compile(r"- ?(.+)|(.+)-|\((.+)\)")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 # The whole part, the decimals, and the decimal mark that this way of writing shows.
@@ -25,7 +26,7 @@ _NUMBERS: list[tuple[re.Pattern[str], DecimalMark | None]] = [
 ]
 
 
-def exact(text: str, column: str, mark: DecimalMark | None) -> Decimal:
+def exact(text: str, column: str, mark: DecimalMark | None, what: str = "whole number") -> Decimal:
     """`mark` settles 1.500. Without one, 1,500 is thousands, and 1.500 is refused."""
     digits, is_negative = _unsigned(text)
     if either := _EITHER_WAY.fullmatch(digits):
@@ -42,13 +43,13 @@ def exact(text: str, column: str, mark: DecimalMark | None) -> Decimal:
             return Decimal(0)  # what a float's subtraction leaves of nothing
         raise invalid(column, f"{text} may have been rounded. Write the {column} as plain digits.")
     else:
-        raise invalid(column, f"The {column} must be a whole number, and {text} is not.")
-    if value > bounds.MAX_POINTS:
-        raise invalid(column, f"{text} is over the limit of {bounds.MAX_POINTS:,} points.")
+        raise invalid(column, f"The {column} must be a {what}, and {text} is not.")
     return -value if is_negative else value
 
 
 def whole(value: Decimal, text: str, column: str, rounding: Rounding | None) -> int:
+    if abs(value) > bounds.MAX_POINTS:
+        raise invalid(column, f"{text} is over the limit of {bounds.MAX_POINTS:,} points.")
     if value != int(value) and rounding is None:
         raise invalid("round", f"The {column} must be a whole number, and {text} is not.")
     return int(value.to_integral_value(_ROUNDINGS[rounding or "down"]))
@@ -81,6 +82,12 @@ class Evidence:
                     self.fraction = f"{text} on line {line}"
                 return
 
+    def settle_for_money(self, *, expects_comma: bool) -> DecimalMark | None:
+        """Where fractions are usual, 1.500 is one unless something says otherwise."""
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        return None if self._marks or expects_comma else "point"
+
     def settle(self, *, rounding: bool, expects_comma: bool) -> DecimalMark | None:
         """Fractions are taken at their word only where they are being rounded."""
         shown = self._marks if rounding else self._certain
@@ -94,6 +101,10 @@ class Evidence:
             return "point"
         no_points = "point" not in self._marks and "," not in self.doubtful
         return "comma" if no_points and (shown or expects_comma) else None
+
+
+def without_currency(text: str) -> str:
+    return _CURRENCY.sub("", text)
 
 
 def _unsigned(text: str) -> tuple[str, bool]:

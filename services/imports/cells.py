@@ -1,6 +1,7 @@
 """Cells as people write them. Whatever could be read two ways is refused, never guessed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Self
 
 from services.base import bounds
 from services.base.formats import Formats, in_words
@@ -47,6 +48,10 @@ class Choices:
             for pairs in (own, others)
             for spell in (str, str.casefold, fold)
         ]
+
+    @classmethod
+    def of(cls, values: Iterable[str]) -> Self:
+        return cls({value: [] for value in values})
 
     @staticmethod
     def _index(pairs: list[tuple[str, str]]) -> dict[str, set[str]]:

@@ -85,6 +85,10 @@ def on_the_clock(found: datetime, zone: tzinfo) -> datetime:
     return found.astimezone(zone).replace(tzinfo=None) if found.tzinfo else found
 
 
+def has_time(text: str) -> bool:
+    return bool(float(text) % 1 if _SERIAL.fullmatch(text) else _TIME.search(text))
+
+
 def looks_like_one(text: str) -> bool:
     day = _TIME.sub("", text[:80])
     in_words = re.fullmatch(r"\d\d?\.?[ -]\w{3,9}\.?[ -]\d{4}|\w{3,9}\.? \d\d?, \d{4}", day)

@@ -30,6 +30,7 @@ class Columns:
     points: str  # the one that holds them
     vocabulary: Mapping[str, vocabulary.Ranks]
     required: Sequence[str] = ()  # besides one of the identifiers
+    decimals: Sequence[str] = ()  # money and quantities. With any, `points` is the main amount.
 
     @cached_property
     def _own(self) -> dict[str, str]:
@@ -74,8 +75,13 @@ class Layout:
     chosen: set[int] = field(default_factory=set)  # the places that a flag decided
     guessed: set[str] = field(default_factory=set)  # our columns that go by another name here
     is_ours: bool = False  # it names its members as our own lists do
+    constants: set[str] = field(default_factory=set)  # the columns that a flag gives every row
     problem: Refusal | None = None
     doubtful: list[int] = field(default_factory=list)  # the places that someone must decide on
+
+    @property
+    def present(self) -> set[str]:
+        return {*filter(None, self.read_as), *self.constants}
 
     def places(self, column: str) -> list[int]:
         return [place for place, name in enumerate(self.read_as) if name == column]
@@ -100,6 +106,7 @@ def lay_out(
     """`samples` has some values of each column. What stops the list is left in `problem`."""
     layout = Layout(labelled(headings, samples), [None] * len(headings))
     try:
+        layout.constants = {columns.named(name, "columns") for name in options.constants}
         _follow_choices(layout, columns, options)
     except Refusal as refusal:
         layout.problem = refusal
@@ -110,12 +117,12 @@ def lay_out(
     }
     layout.is_ours = any(columns.own(heading) == "loyalty_id" for heading in headings)
     for column in dict.fromkeys([*columns.vocabulary, *columns.names]):
-        if column not in options.constants and column not in layout.read_as:
+        if column not in layout.present:
             _assign(layout, columns, column, meanings)
     _settle_names(layout)
-    if columns.points not in (*layout.read_as, *options.constants) and not layout.problem:
+    if not (columns.points in layout.present or columns.decimals or layout.problem):
         _settle_points(layout, columns)
-    layout.problem = layout.problem or _missing(layout, columns, samples, options)
+    layout.problem = layout.problem or _missing(layout, columns, samples)
     return layout
 
 
@@ -208,19 +215,14 @@ def looks_like_a_date(label: str, values: Sequence[str] = ()) -> bool:
     return bool(by_name or (values and all(map(dates.looks_like_one, values))))
 
 
-def _missing(
-    layout: Layout, columns: Columns, samples: Sequence[Sequence[str]], options: Options
-) -> Refusal | None:
-    present = {*layout.read_as, *options.constants}
+def _missing(layout: Layout, columns: Columns, samples: Sequence[Sequence[str]]) -> Refusal | None:
+    present = layout.present
     if present.isdisjoint(IDENTIFIERS):
         why = "The file has no loyalty_id column, nor an external_id, email or phone to go by."
         hint = f"Name the card's column with {column_flag('HEADING', 'loyalty_id')}."
         return _refusal(layout, why, hint)
     if missing := [name for name in columns.required if name not in present]:
-        flags = " ".join(flag("set", f"{name}=VALUE") for name in missing if name != columns.points)
-        hint = f"Name a column with {column_flag('HEADING', missing[-1])}"
-        hint += f", or give every row a value with {flags}." if flags else "."
-        return _refusal(layout, f"The file has no {' or '.join(missing)} column.", hint)
+        return lacking(layout, missing)
     if "date" not in columns.names:
         return None
     unread = [(place, layout.labels[place]) for place in layout.unread()]
@@ -229,15 +231,23 @@ def _missing(
         for _, label in unread
         if has_any(label, vocabulary.DEBIT_COLUMN_WORDS) and looks_like_points(label)
     ]
-    if debits and columns.points in layout.guessed:
+    if debits and columns.points in layout.guessed and not columns.decimals:
         layout.doubtful.append(layout.labels.index(debits[0]))
         earned = layout.label_of(columns.points)
         why = f"{earned} or {debits[0]} could be the points, and only rewards can be imported."
         return _refusal(layout, why, f"To load {earned} alone, add {column_flag(debits[0], '')}.")
     alike = [place for place, label in unread if looks_like_a_date(label, samples[place])]
     if alike and "date" not in present:
-        return _unsure(layout, alike, "date", "the reward's date")
+        return _unsure(layout, alike, "date", "the date")
     return None
+
+
+def lacking(layout: Layout, missing: list[str]) -> Refusal:
+    alike = [name for name in missing if name not in ("points", "amount", "reference")]
+    flags = " ".join(flag("set", f"{name}=VALUE") for name in alike)
+    hint = f"Name a column with {column_flag('HEADING', missing[-1])}"
+    hint += f", or give every row a value with {flags}." if flags else "."
+    return _refusal(layout, f"The file has no {' or '.join(missing)} column.", hint)
 
 
 def _unsure(layout: Layout, places: list[int], column: str, what: str) -> Refusal:

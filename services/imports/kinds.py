@@ -1,12 +1,13 @@
 """The kinds of list, and what each must offer. A new kind needs only its line here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Protocol
 
 from models.imports import ImportKind
 from services.imports.cells import Choices
 from services.imports.headings import Columns, Layout
 from services.imports.member_lists import MemberList
+from services.imports.purchase_lists import PurchaseList
 from services.imports.reward_lists import RewardList
 from services.imports.sources import Source
 from services.imports.staging import Row, Run, Staging
@@ -29,6 +30,9 @@ class List(Protocol):
     def __init__(self, source: Source, staging: Staging) -> None:
         """Stages every row, in the units that go in or are rejected together."""
 
+    def batches_to_preview(self) -> Iterator[list[list[Row]]]:
+        """In an order that lets a preview, which writes nothing, foretell the run."""
+
     def understand(self, units: list[list[Row]]) -> None:
         """Whatever can be done to a batch before its transaction."""
 
@@ -36,4 +40,8 @@ class List(Protocol):
         """Gives each row its result. It may run twice, so it leaves a row's values alone."""
 
 
-KINDS: dict[str, type[List]] = {ImportKind.MEMBERS: MemberList, ImportKind.REWARDS: RewardList}
+KINDS: dict[str, type[List]] = {
+    ImportKind.MEMBERS: MemberList,
+    ImportKind.REWARDS: RewardList,
+    ImportKind.PURCHASES: PurchaseList,
+}

@@ -1,6 +1,6 @@
 """Member lists: reading their rows, and grouping those that must be judged together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -47,7 +47,7 @@ class MemberList:
 
     @staticmethod
     def adjust(layout: Layout, table: Table) -> None:
-        tables.refuse_rewards(table)
+        tables.refuse_other_kinds(table)
         if "tier" in table.headings and "current_tier" in table.headings:  # as we export them
             layout.chosen.add(table.headings.index("current_tier"))
 
@@ -121,6 +121,9 @@ class MemberList:
                 if identity != row.values["identity"] and self._staging.get(identity):
                     self._staging[f"shared {identity}"] = row.line
                     self._has_clashes = True
+
+    def batches_to_preview(self) -> Iterator[list[list[Row]]]:
+        return self._staging.batches()
 
     def understand(self, units: list[list[Row]]) -> None:
         for row in (row for unit in units for row in unit if not row.problem):

@@ -1,6 +1,6 @@
 """Reward lists: reading their rows. `reward_batch` credits them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -33,14 +33,11 @@ class RewardList:
 
     @staticmethod
     def choices(program: Program) -> dict[str, Choices]:
-        def of(names: Iterable[str]) -> Choices:
-            return Choices({name: [] for name in names})
-
         return {
-            "business_unit": of(program.merchant_ids),
-            "issuer_id": of(issuer for issuer, _ in program.reward_codes),
-            "reward_id": of(code for _, code in program.reward_codes),
-            "type": of(directions.TYPES),
+            "business_unit": Choices.of(program.merchant_ids),
+            "issuer_id": Choices.of(issuer for issuer, _ in program.reward_codes),
+            "reward_id": Choices.of(code for _, code in program.reward_codes),
+            "type": Choices.of(directions.TYPES),
         }
 
     @staticmethod
@@ -115,6 +112,9 @@ class RewardList:
                 "those rows go by the sign of their points.",
                 "Say what one means with --value 'type:THEIRS=earn', =deduct or =redeem.",
             )
+
+    def batches_to_preview(self) -> Iterator[list[list[Row]]]:
+        return self._staging.batches()
 
     def understand(self, units: list[list[Row]]) -> None:
         """Turn text into values. This needs no lock, so it runs before the transaction."""

@@ -21,10 +21,9 @@ from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.imports.options import Options
 from services.imports.staged import StagedList
-from services.imports.staging import Result, Row, Run
+from services.imports.staging import BATCH, Result, Row, Run
 from services.program.current import current_program
 
-BATCH = 500
 CLAIM = 60 * clock.SECOND
 _COUNTS = (
     *(result.value for result in Result),
@@ -38,12 +37,10 @@ class FileChangedError(Exception):
 
 def preview(staged: StagedList, actor: Actor) -> Iterator[list[Row]]:
     """What each batch would do, with nothing written."""
-    units, position = staged.staging.units_after(0, BATCH)
-    while units:
+    for units in staged.reader.batches_to_preview():
         staged.reader.understand(units)
         staged.reader.apply(units, Run(current_program(), actor, staged.staging, None))
         yield [row for unit in units for row in unit]
-        units, position = staged.staging.units_after(position, BATCH)
 
 
 def run(staged: StagedList, import_id: int, actor: Actor) -> Iterator[int]:
@@ -133,7 +130,7 @@ def lock_for(staged: StagedList, import_id: int) -> Import:
 
 
 def count(job: Import, rows: list[Row]) -> None:
-    results, tallies = Counter(row.result for row in rows), Counter(job.tallies or {})
+    results, tallies = Counter(r.result for r in rows if r.is_counted), Counter(job.tallies or {})
     for result in Result:
         setattr(job, result.value, getattr(job, result.value) + results[result])
     for row in rows:

@@ -126,6 +126,9 @@ class Source:
             return int(text)
         return amounts.exact(text, self.columns.points, self._mark)
 
+    def decimal(self, text: str, column: str) -> Decimal:
+        return amounts.exact(amounts.without_currency(text), column, self._mark, "number")
+
     def whole_points(self, row: Row, exact: Decimal | int, text: str) -> int:
         if isinstance(exact, int):
             return exact
@@ -188,7 +191,10 @@ class Source:
         return tables.has_split_value(cells) or self.table.fills_a_gap(cells)
 
     def _note(self, values: dict[str, str], line: int) -> None:
-        if text := values.get(self.columns.points):
+        for column in self.columns.decimals:
+            if text := values.get(column):
+                self._numbers.note(amounts.without_currency(text), line)
+        if not self.columns.decimals and (text := values.get(self.columns.points)):
             self._numbers.note(text, line)
         if text := values.get("date"):
             self._dates.note(text, line)
@@ -199,7 +205,7 @@ class Source:
         sheet, layout, points = self.table.sheet, self.layout, self.columns.points
         for merge in sheet.merges.values():
             if merge.column in layout.places(points) and merge.top > self.table.line:
-                why = f"The points in {merge} are merged cells. Give each row its own."
+                why = f"The {points} cells {merge} are merged. Give each row its own."
                 raise refused(why)
         if sheet.hidden_rows:
             count, first = sheet.hidden_rows, sheet.first_hidden_row
@@ -207,7 +213,9 @@ class Source:
             self.warn(f"{rows} hidden in the sheet. Hidden rows are read like the others.")
         self.date_order = self.date_order or self._dates.settle()
         self._mark = self._mark or self._settle_mark()
-        if self._numbers.fraction and not (self.options.round or layout.is_ours):
+        if self._numbers.fraction and not (
+            self.options.round or layout.is_ours or self.columns.decimals
+        ):
             refusal = invalid("round", f"Points are whole, and {self._numbers.fraction} is not.")
             refusal.subject = "Accept fractions with --round down or --round nearest."
             raise refusal
@@ -218,6 +226,8 @@ class Source:
         expects_comma = (is_foreign and self.table.sheet.delimiter == ";") or (
             numbers.get_group_symbol(self.program.formats.locale) == "."
         )
+        if self.columns.decimals:
+            return self._numbers.settle_for_money(expects_comma=expects_comma)
         mark = self._numbers.settle(rounding=bool(self.options.round), expects_comma=expects_comma)
         if mark and (example := self._numbers.doubtful.get(".")):
             meaning, other = ("thousands", "point") if mark == "comma" else ("decimals", "comma")

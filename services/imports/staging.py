@@ -11,6 +11,8 @@ import msgspec
 from services.base.actors import Actor
 from services.program.current import Program
 
+BATCH = 500
+
 
 class Result(Enum):
     CREATED = "created"
@@ -27,6 +29,7 @@ class Row(msgspec.Struct, array_like=True):
     result: Result = Result.REJECTED
     points: int = 0  # what it moved
     tallies: dict[str, int] | None = None  # what it adds to the import's
+    is_counted: bool = True  # a receipt counts once, by its first row
 
     def count(self, name: str, amount: int = 1) -> None:
         self.tallies = (self.tallies or {}) | {name: amount}  # a copy of the row keeps its own
@@ -69,6 +72,7 @@ class Staging:
             "PRAGMA journal_mode = OFF;"
             "CREATE TABLE rows (unit, line, row, PRIMARY KEY (unit, line)) WITHOUT ROWID;"
             "CREATE TABLE notes (key PRIMARY KEY, value) WITHOUT ROWID;"
+            "CREATE TABLE groups (number, unit, PRIMARY KEY (number, unit)) WITHOUT ROWID;"
         )
         self._decode = msgspec.msgpack.Decoder(Row).decode
         self.count = 0
@@ -88,16 +92,37 @@ class Staging:
         note = (key, msgspec.msgpack.encode(True))
         return self._db.execute("INSERT OR IGNORE INTO notes VALUES (?, ?)", note).rowcount == 1
 
-    def rows(self) -> Iterator[Row]:
-        units, position = self.units_after(0, 1000)
+    def batches(self) -> Iterator[list[list[Row]]]:
+        units, position = self.units_after(0, BATCH)
         while units:
-            yield from (row for unit in units for row in unit)
-            units, position = self.units_after(position, 1000)
+            yield units
+            units, position = self.units_after(position, BATCH)
+
+    def rows(self) -> Iterator[Row]:
+        return (row for units in self.batches() for unit in units for row in unit)
+
+    def put_in_group(self, unit: int, group: int) -> None:
+        self._db.execute("INSERT INTO groups VALUES (?, ?)", (group, unit))
+
+    def batches_by_group(self) -> Iterator[list[list[Row]]]:
+        """Whole groups. Those of one are in file order."""
+        rows = self._db.execute(
+            "SELECT number, unit, row FROM groups CROSS JOIN rows USING (unit) "
+            "ORDER BY number, groups.unit, line"
+        )
+        batch: list[list[Row]] = []
+        for _, group in groupby(rows, lambda r: r[0]):
+            batch += ([self._decode(r[2]) for r in rs] for _, rs in groupby(group, lambda r: r[1]))
+            if sum(map(len, batch)) >= BATCH:
+                yield batch
+                batch = []
+        if batch:
+            yield batch
 
     def add(self, row: Row, unit: int) -> None:
         packed = msgspec.msgpack.encode(row)
         self._db.execute("INSERT INTO rows VALUES (?, ?, ?)", (unit, row.line, packed))
-        self.count += 1
+        self.count += row.is_counted
 
     def units_after(self, position: int, size: int) -> tuple[list[list[Row]], int]:
         """About `size` rows, in whole units, and the position that they end at."""

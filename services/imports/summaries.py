@@ -87,6 +87,10 @@ def undo(job: Import) -> list[str]:
             f"It left {_some(left, 'point')}, spent or held. A corrected list credits only what "
             "exceeds them."
         )
+    if owed := job.tally("undo_owed"):
+        said.append(f"Members owe {_some(owed, 'point')} that they had spent or that are held.")
+    if standing := job.tally("undo_standing"):
+        said.append(f"Returns of other sales cannot be undone, and these stand: {standing:,}.")
     if job.kind == ImportKind.MEMBERS:
         said.append("The members stay, with their details.")
     return said

@@ -159,9 +159,12 @@ def _holds_rewards(table: Table) -> bool:
     return {"issuerid", "rewardid"} <= set(map(heading_key, table.headings))
 
 
-def refuse_rewards(table: Table) -> None:
+def refuse_other_kinds(table: Table) -> None:
+    """Read as members, either would open an account for each of its cards."""
     if _holds_rewards(table):
         raise refused("This is a list of rewards. Import it as rewards.")
+    if {"issuerid", "reference", "currency"} <= set(map(heading_key, table.headings)):
+        raise refused("This is a list of purchases. Import it as purchases.")
 
 
 def _which_sheet(why: str, tables: list[Table]) -> Refusal:

@@ -22,13 +22,14 @@ from services.base.database.statements import Statement, among, constant, insert
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.desk import lists
-from services.imports import runs
+from services.imports import purchase_undoing, runs
 from services.imports.reward_batch import CHANNEL
+from services.imports.staging import BATCH
 from services.ledger import accounts, voids
 from services.ledger.journal import Journal
 from services.program.current import current_program
 
-_CREDITS = (TransactionType.REWARD, TransactionType.OPENING_BALANCE)
+_CREDITS = (TransactionType.REWARD, TransactionType.OPENING_BALANCE, TransactionType.PURCHASE)
 _MARK = Statement(insert_row(UndoneCredit))
 _VOIDED = Statement(
     lambda sql: select(Transaction.original_transaction_id).where(
@@ -111,22 +112,27 @@ def _undo_batch(import_id: int, actor: Actor) -> bool:
     query = select(Transaction).where(_made_by(job)).options(selectinload(Transaction.entries))
     if tallies["undo_position"]:
         query = query.where(Transaction.id < tallies["undo_position"])
-    originals = db.session.scalars(query.order_by(Transaction.id.desc()).limit(runs.BATCH)).all()
+    originals = db.session.scalars(query.order_by(Transaction.id.desc()).limit(BATCH)).all()
     if originals:
-        _void(job, originals, actor, tallies)
+        take_back = purchase_undoing.take_back if job.kind == ImportKind.PURCHASES else _void
+        take_back(job.id, originals, actor, tallies)
         tallies["undo_position"] = originals[-1].id
         job.tallies, job.claimed_until = dict(tallies), clock.now() + runs.CLAIM
         return True
     # What its rows were not given, for an earlier undo's sake, is open to the next list again.
     db.session.execute(delete(Correction).filter_by(import_id=job.id))
+    if job.kind == ImportKind.PURCHASES:
+        job.tallies = dict(tallies) | {"undo_standing": purchase_undoing.returns_that_stand(job.id)}
     job.state, job.undone_at = ImportState.UNDONE, clock.now()
     if job.undo_user_id is not None:
-        lists.note_undone(job.id, tallies["undo_taken"] + tallies["undo_given"])
+        lists.note_undone(
+            job.id, sum(tallies[f"undo_{each}"] for each in ("taken", "given", "owed"))
+        )
     return False
 
 
 def _void(
-    job: Import, originals: Sequence[Transaction], actor: Actor, tallies: Counter[str]
+    import_id: int, originals: Sequence[Transaction], actor: Actor, tallies: Counter[str]
 ) -> None:
     locked = accounts.lock_all({each.member_id for each in originals})
     journal = Journal(current_program(), actor)
@@ -140,7 +146,7 @@ def _void(
     for original in originals:
         moved = left = 0
         if original.transaction_id not in voided:
-            columns = {"import_id": job.id, "channel": CHANNEL}
+            columns = {"import_id": import_id, "channel": CHANNEL}
             [part, *_] = voids.add(journal, original, locked, spent_too=False, **columns)
             moved = part.points
             if lot_id := original.entries[0].lot_id:
@@ -152,7 +158,7 @@ def _void(
         marks.append(
             {
                 "transaction_id": original.transaction_id,
-                "import_id": job.id,
+                "import_id": import_id,
                 "member_id": original.member_id,
                 "points": moved,
                 "points_left": left,
@@ -173,7 +179,8 @@ def _made_by(job: Import) -> ColumnElement[bool]:
         Transaction.import_id.is_(None),
         Transaction.partner_id.is_(None),
         Transaction.actor == job.actor,
-        Transaction.type == _CREDITS[is_members],
+        Transaction.type
+        == (TransactionType.OPENING_BALANCE if is_members else TransactionType.REWARD),
         *(() if is_members else (Transaction.channel == CHANNEL,)),
     )
     return or_(marked, unmarked)

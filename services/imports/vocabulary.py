@@ -150,6 +150,39 @@ REWARDS: dict[str, Ranks] = {
     ),
 }
 
+PURCHASES: dict[str, Ranks] = {
+    **{name: REWARDS[name] for name in ("loyalty_id", *_IDENTITY, "business_unit", "issuer_id")},
+    "returns": (
+        """return of, original reference, original receipt, original receipt number,
+        original order id, original order number, original invoice number, ticket origine,
+        originalbeleg, ticket original""",
+    ),
+    "reference": (*REWARDS["reference"], "transaction id, invoice, order, facture, rechnung"),
+    "date": (f"{REWARDS['date'][0]}, invoice date, receipt date", REWARDS["date"][1]),
+    "currency": ("currency code, devise, monnaie, wahrung, waehrung, moneda, divisa",),
+    "store": (
+        """store id, store code, store number, store name, shop, location, outlet, branch, magasin,
+        boutique, filiale, tienda, sucursal""",
+    ),
+    "channel": ("sales channel, canal, kanal, vertriebskanal",),
+    "sku": (
+        """stock code, product code, product id, item code, item id, item number, lineitem sku, upc,
+        ean, code article, reference article, artikelnummer, artikelnr, codigo articulo,
+        codigo producto""",
+    ),
+    "category": (
+        """product category, item category, department, categorie, rayon, kategorie,
+        warengruppe, categoria""",
+    ),
+    "quantity": ("qty, lineitem quantity, quantite, qte, menge, anzahl, cantidad, unidades",),
+    "unit_price": (
+        "price each, lineitem price, prix unitaire, einzelpreis, stuckpreis, precio unitario",
+    ),
+    # Not "Total" or "Price": the one may be the whole receipt's, and the other that of one unit.
+    "amount": ("line total, line amount, montant, betrag, gesamtpreis, importe",),
+    "type": REWARDS["type"],
+}
+
 # Words that add nothing; words that say whose the value is; and other ways to write a word.
 JOINERS = "of the de du des d la le l del der s et and und c"
 OWNERS = """customer customers member members client cliente kunde kunden user contact shopper

@@ -105,7 +105,7 @@ def _preview(staged: StagedList, import_id: int, actor: Actor) -> Iterator[int]:
     done = 0
     for rows in runs.preview(staged, actor):
         _record_preview(staged, import_id, rows, done)
-        yield (done := done + len(rows))
+        yield (done := done + sum(row.is_counted for row in rows))
     _record_preview(staged, import_id, [], done)
 
 

@@ -16,6 +16,11 @@ from services.imports.options import Options
 
 _IGNORED = "-"
 _PLAIN = ("sheet", "round", "decimal_mark", "date_order", "batch", "update_status", "encoding")
+_NOT_FOR: dict[str, tuple[str, ...]] = {
+    ImportKind.MEMBERS: ("batch",),
+    ImportKind.REWARDS: ("update_status",),
+    ImportKind.PURCHASES: ("batch", "update_status", "round"),
+}
 
 
 class ColumnChoice(NamedTuple):
@@ -116,7 +121,7 @@ class Choices:
         self.form.sheet.options = as_is(sample.get("sheets", ()))
         if len(self.form.sheet.options) < 2:
             del self.form["sheet"]
-        for name in ("batch",) if job.kind == ImportKind.MEMBERS else ("update_status",):
+        for name in _NOT_FOR[job.kind]:
             del self.form[name]
         values = sample.get("values") or [[] for _ in reading.get("labels", ())]
         self.columns = [
@@ -166,4 +171,4 @@ class Choices:
 def _labels(column: str, values: list[str]) -> dict[str, str]:
     if column == "tier":
         return {tier: g.program.tier_name(tier) for tier in values}
-    return as_is(values) if column.endswith(("_id", "_unit")) else named(values)
+    return as_is(values) if column.endswith(("_id", "_unit", "currency")) else named(values)

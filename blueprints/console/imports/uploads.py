@@ -68,7 +68,7 @@ def upload() -> Page:
     )
 
 
-@blueprint.get("/templates/<any(members, rewards):kind>")
+@blueprint.get("/templates/<any(members, rewards, purchases):kind>")
 @access.read_reports
 def template(kind: str) -> Page:
     return pages.download(f"{kind}-template", [KINDS[kind].template])
