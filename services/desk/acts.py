@@ -77,7 +77,7 @@ def submit(act: Act, request: Adjustment, actor: Actor, key: str | None = None) 
     if why and not act.may_repeat:
         _refuse_if_waiting(act, request)
     request.state, request.created_at = AdjustmentState.PENDING, clock.now()
-    _note_size(request, size)
+    note_size(request, size)
     db.session.add(request)
     db.session.flush()
     if why:
@@ -98,7 +98,7 @@ def let_through(
 ) -> None:
     requester = Actor.of(request.requested_by)
     undone = size.undoes if limits.is_own_mistake(program, size, decider) else None
-    _note_size(request, size)
+    note_size(request, size)
     request.state, request.decided_at = AdjustmentState.DONE, clock.now()
     request.charged_to_id, request.time_zone = decider.user_id, program.zone.key
     request.charged = 0 if undone else abs(size.points)
@@ -128,7 +128,7 @@ def record(
     audit.record(actor, action, subject, member_id=request.member_id, reason=reason, after=after)
 
 
-def _note_size(request: Adjustment, size: Size) -> None:
+def note_size(request: Adjustment, size: Size) -> None:
     request.points, request.largest, request.moved = size.points, size.largest, size.moved
     request.gains = {gainer: dict(gained) for gainer, gained in size.gains.items()} or None
 

@@ -1,7 +1,6 @@
 """The queue of acts that are past someone's limit, and deciding on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from sqlalchemy import func, or_, select
 from sqlalchemy.orm import joinedload
@@ -20,7 +19,6 @@ from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.desk import acts, closing, limits, lists, manual, pooling, tiers
 from services.desk.acts import Act
-from services.desk.limits import Size
 from services.events import activity
 from services.program.current import Program, current_program
 
@@ -39,6 +37,7 @@ ACTS: dict[str, Act] = {
     )
 }
 
+_NOT_ONES_OWN = "Someone else must approve your own request."
 _WITH_PEOPLE = select(Adjustment).options(
     joinedload(Adjustment.member),
     joinedload(Adjustment.other_member),
@@ -59,19 +58,6 @@ _AWAITING = Statement(
 )
 
 
-@dataclass(frozen=True)
-class Review:
-    """A waiting request as it stands now, for someone who might approve it."""
-
-    request: Adjustment
-    size: Size
-    obstacle: str | None  # why they cannot
-
-    @property
-    def has_grown(self) -> bool:
-        return _exceeds(self.size, abs(self.request.points), self.request.moved)
-
-
 def name_of(request: Adjustment) -> str:
     return ACTS[request.kind].name(request)
 
@@ -89,38 +75,43 @@ def outcome(program: Program, request: Adjustment | None, done: str) -> str:
     return f"This request was {request.state}, and changed nothing."
 
 
-def review(program: Program, request: Adjustment, actor: Actor) -> Review:
-    try:
-        size = ACTS[request.kind].measure(program, request, Actor.of(request.requested_by))
-    except Refusal as refusal:
-        return Review(request, Size(request.points, gains=request.gains or {}), refusal.sentence)
-    if request.requested_by_id == actor.user_id:
-        return Review(request, size, "Someone else must approve your own request.")
-    if limits.is_own_mistake(program, size, actor):
-        return Review(request, size, None)
+def obstacles_to_approving(
+    program: Program, requests: Sequence[Adjustment], actor: Actor
+) -> dict[int, str | None]:
+    """Why this person cannot approve each one, by its id, at the size that it last had."""
     allowance = limits.allowance_of(program, actor)
-    why = allowance.shortfall(program, size.points, size.largest, size.moved)
-    return Review(request, size, why)
+    return {
+        each.id: _NOT_ONES_OWN
+        if each.requested_by_id == actor.user_id
+        else allowance.shortfall(program, each.points, each.largest, each.moved)
+        for each in requests
+    }
 
 
 @transactional
 def approve(adjustment_id: int, actor: Actor, seen: tuple[int, int] | None = None) -> Adjustment:
     """`seen` is the points, and the points moved, that the approver was shown.
 
-    An approval covers no more than that or, without it, than was asked for.
+    A request that has grown past that takes its new size, and goes on waiting.
     """
     assert actor.user_id is not None
     users.lock(actor.user_id)
     request = _lock_pending(adjustment_id)
+    if request.requested_by_id == actor.user_id:
+        raise Refusal(Reason.FORBIDDEN, _NOT_ONES_OWN)
     act = ACTS[request.kind]
     act.lock(request)
     program = current_program()
-    found = review(program, request, actor)
-    if found.obstacle:
-        raise Refusal(Reason.FORBIDDEN, found.obstacle)
-    if _exceeds(found.size, *seen) if seen else found.has_grown:
-        raise Refusal(Reason.INVALID, "This request has grown since you saw it. Look at it again.")
-    acts.let_through(program, act, request, found.size, actor)
+    size = act.measure(program, request, Actor.of(request.requested_by))
+    points, moved = seen or (abs(request.points), request.moved)
+    if abs(size.points) > points or size.moved > moved:
+        acts.note_size(request, size)
+        return request
+    allowance = limits.allowance_of(program, actor)
+    why = allowance.shortfall(program, size.points, size.largest, size.moved)
+    if why and not limits.is_own_mistake(program, size, actor):
+        raise Refusal(Reason.FORBIDDEN, why)
+    acts.let_through(program, act, request, size, actor)
     acts.record(act, request, actor, Action.APPROVAL_GRANTED)
     return request
 
@@ -175,10 +166,6 @@ def decided(before: int | None) -> Page[Adjustment]:
     """Those that went through the queue."""
     query = _WITH_PEOPLE.where(Adjustment.decided_by_id.is_not(None))
     return newest_first(query, Adjustment.id, before, size=10)
-
-
-def _exceeds(size: Size, points: int, moved: int) -> bool:
-    return abs(size.points) > points or size.moved > moved
 
 
 def _lock_pending(adjustment_id: int) -> Adjustment:

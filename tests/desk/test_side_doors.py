@@ -72,12 +72,14 @@ def test_an_approval_covers_only_what_the_approver_saw(desk):
     Staff(desk, "cy").join("1004", "001001")
     queue = manager.console.get("/approvals")
     till.reward(1)
-    for page in (queue.submit("Approve"), manager.console.post("/approvals/1/approve")):
-        assert "has grown since" in page.text
-    assert "Grown from 12,000" in page.text and "12,001" in page.text
+    for _ in range(2):  # the page still has the old figure
+        page = queue.submit("Approve")
+        assert "has grown since" in page.text and "12,001" in page.texts("td.num")[0]
 
     till.reward(38000)
-    assert "This moves 50,001 points, and your limit is 50,000" in page.submit("Approve").text
+    assert "has grown since" in manager.console.post("/approvals/1/approve").text
+    refused = manager.console.post("/approvals/1/approve?points=0&moved=99999").texts(".notice")
+    assert refused == ["This moves 50,001 points, and your limit is 50,000."]
     assert pooled(desk, "001001") == [False]
     Staff(desk, "ada").approve()
     assert pooled(desk, "001001") == [True]

@@ -6,7 +6,9 @@ from blueprints.console.kit import access, pages
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import ReasonForm, read_id
 from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
+from models.desk import AdjustmentState
 from services.base import clock
+from services.base.refusals import Reason, Refusal
 from services.desk import adjustments
 from services.program.terms import Terms
 from services.rules import lookup
@@ -18,11 +20,12 @@ blueprint = access.screen("approvals", "/approvals")
 @blueprint.get("")
 @access.read
 def index() -> Page:
-    program = g.program
+    program, pending = g.program, adjustments.pending()
     in_force = program.rules.at(clock.now())
     return render_template(
         "approvals/index.html",
-        pending=[adjustments.review(program, each, actor()) for each in adjustments.pending()],
+        pending=pending,
+        obstacles=adjustments.obstacles_to_approving(program, pending, actor()),
         name_of=adjustments.name_of,
         proposals=[
             (each, lookup.differences(program, in_force[each.rule_id].terms, Terms.of(each)))
@@ -42,7 +45,11 @@ def approve(adjustment_id: int) -> Page:
     seen = None if points is None or moved is None else (points, moved)
 
     def act() -> str:
-        adjustments.approve(adjustment_id, actor(), seen)
+        asked = adjustments.approve(adjustment_id, actor(), seen)
+        if asked.state == AdjustmentState.PENDING:
+            now = adjustments.title_of(g.program, asked)
+            why = f"This request has grown since you saw it, so it still waits. It is now: {now}."
+            raise Refusal(Reason.INVALID, why)
         return "Approved."
 
     return attempt(act, url_for(".index"))
