@@ -22,6 +22,7 @@ blueprint = access.screen("approvals", "/approvals")
 def index() -> Page:
     program, pending = g.program, adjustments.pending()
     in_force = program.rules.at(clock.now())
+    has_proposals = adjustments.count_awaiting_approval() > len(pending)
     return render_template(
         "approvals/index.html",
         pending=pending,
@@ -29,11 +30,14 @@ def index() -> Page:
         name_of=adjustments.name_of,
         proposals=[
             (each, lookup.differences(program, in_force[each.rule_id].terms, Terms.of(each)))
-            for each in lookup.proposals()
+            for each in (lookup.proposals() if has_proposals else ())
             if each.rule_id in in_force
         ],
-        reviews=[proposals.review(program, each) for each in proposals.pending()],
-        settled=proposals.lately_decided(),
+        reviews=[
+            proposals.review(program, each)
+            for each in (proposals.pending() if has_proposals else ())
+        ],
+        settled=proposals.lately_decided() if program.settings.approvals.rule_changes else (),
         decided=adjustments.decided(pages.before()),
     )
 
