@@ -12,6 +12,8 @@ class Error(TypedDict):
     errorMessage: str
     errorCode: str
     detail: NotRequired[str]
+    requiredPoints: NotRequired[int]
+    availablePointBalance: NotRequired[int]
 
 
 class Enrolled(TypedDict):

@@ -29,6 +29,7 @@ _IN_PATH = {
     "correlation_id": "From starting the member session.",
     "identifier": f"Of the kind that {IDENTIFIER_HEADER} names.",
     "token": "From the reservation.",
+    "code": "The voucher's, in any case, with or without spaces and hyphens.",
 }
 _ANYWHERE = {404: "NOT_FOUND", 413: "PAYLOAD_TOO_LARGE", 503: "SERVICE_UNAVAILABLE"}
 

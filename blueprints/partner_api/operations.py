@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from flask import Blueprint, Response, current_app, g, request
 from pydantic.alias_generators import to_camel
@@ -40,6 +40,7 @@ class Operation:
     feature_first: bool = False  # checked before the member session
     refused_as: str | None = None  # puts its refusals on the member's timeline
     most_bytes: int = bounds.MAX_JSON_BYTES
+    guard: Callable[[Caller], None] | None = None  # even a retry must pass it
 
     @property
     def rule(self) -> str:
@@ -68,13 +69,15 @@ class Operation:
         if self.feature and self.feature_first:
             caller.program.require_feature(self.feature)
         member_id = caller.session.member_id if correlation_id else 0
+        if self.guard:
+            self.guard(caller)
         sent = None
         answer: object
         try:
             sent = self._read(caller)
             work = partial(view, caller, sent, **path) if sent else partial(view, caller, **path)
             if self.accepts_key and (key := _idempotency_key()):
-                fingerprint = tokens.digest(f"{self.path} {member_id} {_canonical(sent)}")
+                fingerprint = tokens.digest(f"{self.path} {member_id} {_canonical(sent, path)}")
                 answer, replayed = idempotency.once(
                     caller.partner_id, key, fingerprint, lambda: json_bodies.encode(work())
                 )
@@ -130,10 +133,10 @@ def _idempotency_key() -> str:
     return str(request.environ.get("HTTP_IDEMPOTENCY_KEY", "")).strip()
 
 
-def _canonical(sent: Shape | None) -> str:
+def _canonical(sent: Shape | None, path: dict[str, str]) -> str:
     """Leaves defaults out, so that a field added by an upgrade does not change a retry."""
     fields: dict[str, Any] = sent.model_dump(by_alias=True, exclude_defaults=True) if sent else {}
-    return json_bodies.encode_sorted(fields).decode()
+    return json_bodies.encode_sorted([fields, path] if path else fields).decode()
 
 
 def render_failure(failure: Failure) -> Response:
@@ -156,6 +159,8 @@ def render_failure(failure: Failure) -> Response:
     }
     if words.message and refusal and refusal.reason is not Reason.MISSING:
         error["detail"] = sentence
+    if isinstance(subject, dict):  # figures that the route publishes beside its message
+        error.update(cast(answers.Error, subject))
     response = json_bodies.answer(error, words.status)
     if words.status == 401:
         code = ', error="invalid_token"' if _bearer_token() else ""  # RFC 6750, section 3.1
