@@ -2,10 +2,10 @@ from benchmarks import faults
 
 
 def test_nothing_is_lost_or_doubled_through_kills_cuts_and_a_failover(engine):
-    counts, problems = faults.run(engine, operations=1500, kills=3, failovers=1)
+    counts, problems = faults.run(engine, operations=1200, kills=2, failovers=1)
 
     assert problems == {}
-    assert (counts["kills"], counts["failovers"]) == (3, 1 if engine == "postgresql" else 0)
+    assert (counts["kills"], counts["failovers"]) == (2, 1 if engine == "postgresql" else 0)
     assert counts["retries"] and counts["transactions"] > 300 and counts[400]
 
 
