@@ -100,7 +100,7 @@ def _durability() -> Iterator[Finding]:
 def _replica() -> Iterator[Finding]:
     if engine := db.engines.get(engines.REPLICA):
         if problem := replica.why_not(engine):
-            yield Finding("Replica", Level.WARNING, f"Reports use the primary, as it {problem}.")
+            yield Finding("Replica", Level.WARNING, f"It {problem}. Reports use the primary.")
         else:
             yield Finding("Replica", Level.OK, "It is up to date, and reports use it.")
 

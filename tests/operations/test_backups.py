@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 
 from models.base import db
+from services.base import calendar, clock
 from services.base.database import schema
 from services.events import sender
 from tests.console.routes import furnish
-from tests.harness.desk import PASSWORD
+from tests.harness.desk import PASSWORD, advance
 from tests.harness.receiver import Receiver
 
 NOT_COPIED = {"counters", "jobs", "logins", "nodes", "audit_log", "program"}
@@ -39,6 +40,20 @@ def test_a_backup_restores_whole_on_either_engine(desk, new_desk, tmp_path, targ
     assert copy.console("new").send("/members/new", first_name="Al").status == 200
     copy.run("verify")
     assert (tmp_path / "b").stat().st_mode & 0o077 == 0
+
+
+def test_closed_books_restore_as_they_were(desk, new_desk, tmp_path):
+    copy = new_desk("postgresql" if desk.on_sqlite else "sqlite")
+    month = f"{calendar.to_datetime(clock.now()):%Y-%m}"
+    till = desk.till("2001")
+    till.void(till.spend(500))
+    advance(40 * clock.DAY)
+    desk.run("close", month), desk.run("backup", tmp_path / "b")
+    copy.run("restore", tmp_path / "b"), copy.run("verify")
+
+    assert contents(copy) == contents(desk)
+    report = ("report", "journal", "--month", month)
+    assert copy.run(*report).stdout == desk.run(*report).stdout
 
 
 def test_a_backup_under_load_is_of_one_instant(desk, engine, new_desk, tmp_path):

@@ -20,10 +20,14 @@ def primary():
 
 
 def test_reports_use_the_replica_only_while_it_has_everything(primary, tmp_path):
-    settings = {"INSTANCE": str(tmp_path / "instance"), "DATABASE_URL": primary.create("shop")}
+    def as_owner(server):
+        return server.url("shop").replace("postgres@", "shop@")  # who is no superuser
+
+    primary.sql("CREATE USER shop", "CREATE DATABASE shop OWNER shop")
+    settings = {"INSTANCE": str(tmp_path / "instance"), "DATABASE_URL": as_owner(primary)}
     plain = Desk({f"POINTDESK_{name}": value for name, value in settings.items()}).set_up()
     standby = primary.add_standby()
-    desk = plain.variant(REPLICA_URL=standby.url("shop"))
+    desk = plain.variant(REPLICA_URL=as_owner(standby))
     till = desk.till("1004")
 
     def scans_of_the_standby():

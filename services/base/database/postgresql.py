@@ -34,7 +34,9 @@ _SETTINGS = (
     f"idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s'",
     "jit = off",  # compiling takes longer than these queries do
 )
-_FOR_THE_SESSION = "; ".join(f"SET {each}" for each in _SETTINGS)
+_FOR_THE_SESSION = "; ".join(
+    f"SET {each}" for each in (*_SETTINGS, "default_transaction_isolation = 'read committed'")
+)
 _FOR_ONE_TRANSACTION = "; ".join(f"SET LOCAL {each}" for each in _SETTINGS)
 # Locking relies on each statement seeing what was committed before it began.
 _BEGIN_WRITE = "BEGIN ISOLATION LEVEL READ COMMITTED"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sqlalchemy import Engine, text
+from sqlalchemy.exc import DBAPIError
 
 from models.base import READING_FROM, db
 from services.base.database import engines, faults
@@ -42,9 +43,9 @@ def if_current() -> Iterator[None]:
 
 def why_not(engine: Engine) -> str | None:
     """Waits a moment for the replica to have everything that has been committed so far."""
-    *source, started_at, position = db.session.execute(_PRIMARY).one()
-    deadline = time.monotonic() + _CATCH_UP_SECONDS
     try:
+        *source, started_at, position = db.session.execute(_PRIMARY).one()
+        deadline = time.monotonic() + _CATCH_UP_SECONDS
         while True:
             # On the connection that the session will go on to use, as there may be several hosts.
             *its_source, is_standby, it_started_at, caught_up = db.session.execute(
@@ -57,6 +58,6 @@ def why_not(engine: Engine) -> str | None:
             if time.monotonic() > deadline:
                 return f"is more than {_CATCH_UP_SECONDS} seconds behind"
             time.sleep(0.05)
-    except faults.OUTAGES as error:
+    except (*faults.OUTAGES, DBAPIError) as error:
         db.session.rollback()
-        return f"cannot be reached: {faults.describe(error)}"
+        return f"cannot be used: {faults.describe(error)}"
