@@ -13,6 +13,7 @@ from services.base.database import faults, upkeep
 from services.events import sender
 from services.imports import uploads
 from services.ledger import totals
+from services.members import tier_changes
 from services.operations import housekeeping, jobs, nodes
 from services.operations.jobs import Work
 
@@ -41,6 +42,7 @@ class Background:
                 (self._import, 0.5),
                 (upkeep.tend, 3),
                 (totals.fold, 30),
+                (tier_changes.review_due, 3),
                 (partial(housekeeping.run_if_due, self._config.idle_timeout), 20),
             )
         ]
