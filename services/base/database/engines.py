@@ -73,7 +73,7 @@ def _set_up_sqlite(connection: Any, _record: object) -> None:
         "fullfsync = ON",  # on macOS, a plain sync leaves the data in the drive's cache
         f"journal_size_limit = {8 * _MB}",  # a log that has grown is cut back when it starts over
         "foreign_keys = ON",
-        "secure_delete = FAST",  # erased text is overwritten in its page
+        "secure_delete = ON",  # deleted text is overwritten, in pages that become free too
     ):
         connection.execute(f"PRAGMA {pragma}")
 

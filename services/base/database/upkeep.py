@@ -67,17 +67,28 @@ def _end_frozen_writes() -> None:
 def _bound_the_log(database: str) -> None:
     """SQLite starts its log over only when nobody is reading it, which on a busy day is never."""
     path = Path(f"{database}-wal")
-    if not path.exists() or path.stat().st_size <= LONGEST_LOG:
-        return
+    if path.exists() and path.stat().st_size > LONGEST_LOG:
+        empty_the_log()
+
+
+def empty_the_log() -> bool:
+    """Copies SQLite's log into the database, and cuts it to nothing. Returns whether it could."""
     copy_what_it_can = text("PRAGMA wal_checkpoint(PASSIVE)")
-    _, written, _ = db.session.execute(copy_what_it_can).one()
-    time.sleep(_READERS_MILLISECONDS / 1000)
-    is_busy, now_written, copied = db.session.execute(copy_what_it_can).one()
-    if is_busy or copied < min(written, now_written):
-        return  # a long read, such as a backup, needs the log. Holding tills up would not help.
-    with queue_for(database):
+    is_busy, written, copied = db.session.execute(copy_what_it_can).one()
+    if is_busy or copied < written:
+        time.sleep(_READERS_MILLISECONDS / 1000)
+        is_busy, now_written, copied = db.session.execute(copy_what_it_can).one()
+        if is_busy or copied < min(written, now_written):
+            return False  # a long read, such as a backup, needs it. A pause would not help.
+    with queue_for(str(db.engine.url.database)):
         run_sql(f"PRAGMA busy_timeout = {_READERS_MILLISECONDS}")
         try:
-            db.session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)")).all()
+            return not db.session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)")).one()[0]
         finally:
             run_sql(f"PRAGMA busy_timeout = {PATIENCE_SECONDS * 1000}")
+
+
+def compact() -> None:
+    """Rewrites SQLite's file, which drops every old copy of a row. Other writes wait for it."""
+    with queue_for(str(db.engine.url.database)):
+        run_sql("VACUUM")
