@@ -21,7 +21,7 @@ _NOT_THE_MEMBERS = ("identity", "key", "opening_balance", "expires_on")
 def file_key(identity: str) -> str:
     """The same for two rows about one card, however they group it."""
     column, _, value = identity.partition(" ")
-    return f"{column} {card_numbers.key_of(value)}" if column == "loyalty_id" else identity
+    return f"listed {column} {card_numbers.key_of(value) if column == 'loyalty_id' else value}"
 
 
 class _Change(NamedTuple):

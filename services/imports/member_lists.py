@@ -118,7 +118,7 @@ class MemberList:
         for row in (each for each in self._staging.rows() if not each.problem):
             for column in (each for each in IDENTIFIERS if each in columns and each in row.values):
                 identity = finding.identity_of({column: row.values[column]})
-                if identity != row.values["identity"] and self._staging.get(identity):
+                if identity != row.values["identity"] and self._staging.get(file_key(identity)):
                     self._staging[f"shared {identity}"] = row.line
                     self._has_clashes = True
 

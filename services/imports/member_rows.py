@@ -62,6 +62,8 @@ class RowReader:
                 row.values = self._read(texts)
                 return
             except Refusal as refusal:
+                for column in self.choices.keys() & texts.keys():  # to ask about them all at once
+                    self._source.choice(self.choices[column], texts[column], column)
                 bad = refusal.fields.keys() & texts.keys()
                 identifier = next(name for name in IDENTIFIERS if name in texts)
                 if not bad or not bad <= self.lenient - {identifier}:

@@ -53,7 +53,7 @@ class Table:
     def usual_width(self) -> int:
         """Some systems end every row with a delimiter."""
         widths = Counter(len(row) for row in self.first_rows if not has_split_value(row))
-        return max([len(self.headings), *(width for width, _ in widths.most_common(1))])
+        return max(len(self.headings), max(sorted(widths), key=widths.__getitem__, default=0))
 
     def fills_a_gap(self, cells: list[str]) -> bool:
         """Whether a row that is too long has a last value, where the other rows have none."""

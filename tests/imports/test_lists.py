@@ -10,6 +10,7 @@ from services.base import clock
 from services.imports import uploads
 from tests.harness.desk import DATA, advance
 from tests.harness.server import POINTDESK, process_environment, wait_until
+from tests.imports.files import upload, work
 
 REWARDS = "loyalty_id,business_unit,issuer_id,reward_id,points,reference,date\n"
 
@@ -140,20 +141,6 @@ def test_an_export_loads_into_an_empty_instance_whole(desk, engine, new_desk, lo
             cell.data_type for cell in sheet["B"] if cell.value
         } == {"s"}
     assert content.startswith(b"\xef\xbb\xbf") == (source == "csv")
-
-
-def upload(desk, content, kind="rewards", user="mia"):
-    console = desk.console(user)
-    path = console.send(
-        "/imports/new", kind=kind, file=(io.BytesIO(content.encode()), "list.csv")
-    ).path
-    work(desk)
-    return console.get(path)
-
-
-def work(desk):
-    with desk.context():
-        list(uploads.work_on_next())
 
 
 def test_an_upload_past_the_limit_waits_for_approval(desk):

@@ -108,7 +108,9 @@ class Choices:
             )
         pairs = [(column, each) for column, found in chosen.values.items() for each in found]
         pairs += [
-            (column, each) for column, found in sample.get("unknown", {}).items() for each in found
+            (column, each)
+            for column, found in sorted(sample.get("unknown", {}).items())
+            for each in found
         ]
         pairs = [pair for pair in dict.fromkeys(pairs) if pair[0] in ours]
         for number, (column, theirs) in enumerate(pairs):
