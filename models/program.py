@@ -85,6 +85,11 @@ class Version(Base):
     author: Mapped[User | None] = _user("author_id")
     decided_by: Mapped[User | None] = _user("decided_by_id")
 
+    @property
+    def is_stand_in(self) -> bool:
+        """Whether it only keeps the place of a new rule that has yet to come into force."""
+        return False
+
     def accept(self, now: int) -> None:
         self.state = VersionState.ACCEPTED
 
@@ -179,6 +184,10 @@ class EarningRuleVersion(Version):
     terms: Mapped[Document]  # the program file's keys
     # None for one that never bound a purchase, such as the stand-in for a new rule that waits.
     accepted_at: Mapped[int | None]
+
+    @property
+    def is_stand_in(self) -> bool:
+        return self.number == 1 and self.accepted_at is None
 
     def accept(self, now: int) -> None:
         super().accept(now)

@@ -1,4 +1,4 @@
-"""`/ui/v1/…`: redemption rules for programs. It takes a password on each call, never a cookie."""
+"""`/ui/v1/…`: rules for programs. It takes a password on each call, never a cookie."""
 
 from flask import Flask
 

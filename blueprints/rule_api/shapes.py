@@ -1,4 +1,4 @@
-"""A rule as the published JSON, in and out."""
+"""A redemption rule as the published JSON, in and out."""
 
 import re
 from decimal import Decimal
@@ -8,8 +8,8 @@ from babel import numbers
 
 from blueprints.json_bodies import whole_number
 from models.base import Document
-from models.program import Versioned
-from services.base import bounds, clock, money
+from models.program import RuleVersion
+from services.base import bounds, money
 from services.base.refusals import Problems, Refusal, invalid
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, Draft
@@ -112,18 +112,8 @@ def _amount(value: object) -> Decimal | None:
     return Decimal(value) if is_number else None  # type: ignore[arg-type]
 
 
-def write_rule(program: Program, rule: Versioned, message: Document | None = None) -> Document:
-    now = clock.now()
-    version, holder = rule.version_at(now), rule.holder_at(now)
+def write_terms(program: Program, version: RuleVersion) -> Document:
     return {
-        "id": rule.id,
-        "createdDateTime": rule.created_at,
-        "lastUpdatedDateTime": version.updated_at,
-        "lockedDateTime": rule.locked_at if holder else None,
-        "lockedByUserId": holder and holder.id,
-        "createdUserId": rule.created_by_id,
-        "createdUserName": rule.created_by and rule.created_by.username,
-        "lastModifiedUserId": version.author_id,
         **{name: getattr(version, field) for field, name in _NUMBERS.items()},
         "amountIssued": {
             "amount": money.to_decimal(version.amount_minor, version.currency),
@@ -133,7 +123,6 @@ def write_rule(program: Program, rule: Versioned, message: Document | None = Non
         "redemptionRuleStatus": {"value": version.status.title(), "name": version.status},
         "loyaltyTierLevel": {"nickname": program.tier_name(version.tier), "name": version.tier},
         "description": version.description,
-        "message": message,
     }
 
 

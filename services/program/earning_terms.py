@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from datetime import date, datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 
 from models.base import Document
 from models.program import RuleStatus
-from services.base import calendar
+from services.base import bounds, calendar, days
 
 WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 PERIODS = ("DAY", "WEEK", "MONTH", "YEAR", "EVER")
+MINUTES_A_DAY = 24 * 60
 
 
 class Kind(StrEnum):
@@ -81,19 +83,56 @@ class EarningTerms:
             if (value := getattr(self, each.name)) != each.default or each.name == "status"
         }
 
-    def window(self, zone: tzinfo) -> tuple[int | None, int | None]:
+    def window(self, zone: tzinfo) -> tuple[int, int]:
         """Its first instant, and the first one outside it."""
         return (
-            instant_of(self.starts, zone, is_end=False) if self.starts else None,
-            instant_of(self.ends, zone, is_end=True) if self.ends else None,
+            instant_of(self.starts, zone, is_end=False) if self.starts else -bounds.MAX_ID,
+            instant_of(self.ends, zone, is_end=True) if self.ends else bounds.MAX_ID,
         )
 
+    def minutes(self) -> set[int]:
+        """Those of a day that its hours cover."""
+        clocks = (self.hours or "00:00-24:00").split("-")
+        opens, closes = (int(each[:2]) * 60 + int(each[3:]) for each in clocks)
+        closes += 0 if opens < closes else MINUTES_A_DAY
+        return {each % MINUTES_A_DAY for each in range(opens, closes)}
 
+    def minutes_on(self, day: date, zone: tzinfo, within: tuple[int, int]) -> set[int]:
+        """Those of that day in which it runs, between two instants."""
+        whole = calendar.start_of(day, zone), calendar.end_of(day, zone)
+        starts, ends = zip(whole, within, self.window(zone), strict=True)
+        if max(starts) >= min(ends) or WEEKDAYS[day.weekday()] not in (self.days or WEEKDAYS):
+            return set()
+        first, last = (calendar.to_datetime(each, zone) for each in (max(starts), min(ends) - 1))
+        span = range(first.hour * 60 + first.minute, last.hour * 60 + last.minute + 1)
+        return self.minutes().intersection(span)
+
+
+@lru_cache(maxsize=4096, typed=True)
 def instant_of(bound: date | datetime, zone: tzinfo, *, is_end: bool) -> int:
     """An end that is a day includes that day."""
     if isinstance(bound, datetime):
         return calendar.to_instant(bound.replace(tzinfo=zone))
     return (calendar.end_of if is_end else calendar.start_of)(bound, zone)
+
+
+def period_of(every: str, instant: int, zone: tzinfo) -> tuple[int, int]:
+    """The calendar period with that instant in it: its start, and the next one's."""
+    if every == "EVER":
+        return -bounds.MAX_ID, bounds.MAX_ID
+    return _period(every, calendar.day_of(instant, zone), zone)
+
+
+@lru_cache(maxsize=1024)
+def _period(every: str, day: date, zone: tzinfo) -> tuple[int, int]:
+    if every in ("DAY", "WEEK"):
+        first = day - timedelta(days=day.weekday() if every == "WEEK" else 0)
+        following = first + timedelta(days=7 if every == "WEEK" else 1)
+    else:
+        first = day.replace(month=day.month if every == "MONTH" else 1, day=1)
+        months = 1 if every == "MONTH" else 12
+        following = date.fromisoformat(days.months_after(first.isoformat(), months))
+    return calendar.start_of(first, zone), calendar.start_of(following, zone)
 
 
 def _plain(value: object) -> object:

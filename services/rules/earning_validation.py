@@ -26,7 +26,7 @@ KEYS_OF_KIND: dict[str, tuple[str, ...]] = {
 MOST_NAMES = 2000
 _MOST_MULTIPLIER = 1000
 _MOST_QUANTITY = 1_000_000
-_YEARS = range(1900, 9999)
+_YEARS = range(1970, 9001)
 _DECIMAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _HOURS = re.compile(r"([0-9]{1,2}):([0-5][0-9]) *[-–] *([0-9]{1,2}):([0-5][0-9])")
 _ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -39,8 +39,7 @@ def validate(
     given = {key: value for key, value in draft.items() if value is not None}
     problems, values = Problems(), dict[str, Any]()
     for key in [key for key in given if key not in KEYS]:
-        alike = get_close_matches(key[:50].lower(), KEYS, 1)
-        problems[key] = "This key is unknown." + (f" Is it {alike[0]}?" if alike else "")
+        problems[key] = unknown_key(key, KEYS)
     for key in ("name", "kind", "currency"):
         if key not in given:
             problems[key] = "This is required."
@@ -54,7 +53,15 @@ def validate(
         _check_kind(kind, given, values, problems)
     _check_together(program, given, values, problems)
     problems.refuse_if_any()
+    for key in ("days", *known_names(program)):  # the same ones in another order are no change
+        if stored and {*values.get(key, ())} == {*getattr(stored, key)}:
+            values[key] = getattr(stored, key)
     return EarningTerms(**values)
+
+
+def unknown_key(key: str, known: Collection[str]) -> str:
+    alike = get_close_matches(key[:50], known, 1)
+    return "This key is unknown." + (f" Is it {alike[0]}?" if alike else "")
 
 
 def known_names(program: Program) -> dict[str, Collection[str]]:
@@ -200,8 +207,8 @@ def _bound(program: Program, key: str, value: object) -> date | datetime:
     if value.year not in _YEARS:
         raise invalid(key, f"Choose a year from {_YEARS[0]} to {_YEARS[-1]}, or leave this out.")
     if isinstance(value, datetime) and value.tzinfo:
-        return value.astimezone(program.zone).replace(tzinfo=None)
-    return value
+        value = value.astimezone(program.zone).replace(tzinfo=None)
+    return value.replace(microsecond=0) if isinstance(value, datetime) else value
 
 
 def _hours(value: object) -> str:

@@ -29,6 +29,7 @@ AnyDraft = Draft | EarningDraft
 
 @dataclass(frozen=True)
 class Family:
+    name: str
     noun: str
     rules: type[Versioned]
     versions: type[Version]
@@ -79,6 +80,7 @@ def _describe(program: Program, terms: Terms) -> dict[str, str]:
 
 
 REDEMPTION = Family(
+    name="redemption",
     noun="rule",
     rules=Rule,
     versions=RuleVersion,
@@ -92,6 +94,7 @@ REDEMPTION = Family(
     describe=_describe,
 )
 EARNING = Family(
+    name="earning",
     noun="earning rule",
     rules=EarningRuleRecord,
     versions=EarningRuleVersion,

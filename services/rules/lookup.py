@@ -11,7 +11,7 @@ from models.program import RuleVersion, Version, Versioned, VersionState
 from services.base import clock
 from services.base.refusals import Reason, Refusal
 from services.program.current import Program
-from services.rules.families import REDEMPTION, AnyTerms, Family, family_of
+from services.rules.families import EARNING, REDEMPTION, AnyTerms, Family, family_of
 
 
 def all_rules(family: Family) -> Sequence[Versioned]:
@@ -53,6 +53,27 @@ def differences(program: Program, before: AnyTerms | None, after: AnyTerms) -> l
         return [Difference(label, "", text) for label, text in new.items() if text != "None"]
     old = describe(program, before)
     return [Difference(label, old[label], new[label]) for label in old if old[label] != new[label]]
+
+
+def pending_changes(program: Program, rule: Versioned) -> list[Difference]:
+    """What its proposed or scheduled version would change. For a new rule, all that it says."""
+    if (pending := rule.pending_at(clock.now())) is None:
+        return []
+    before = None if rule.version_at(clock.now()).is_stand_in else terms_now(rule)
+    return differences(program, before, family_of(rule).terms_of(pending))
+
+
+def proposed_rules() -> list[tuple[Family, Versioned]]:
+    """Those with a change that awaits approval."""
+    return [
+        (family, rule)
+        for family in (EARNING, REDEMPTION)
+        for rule in db.session.scalars(
+            _whole(family)
+            .where(family.rules.versions.any(state=VersionState.PROPOSED))
+            .order_by(family.rules.id)
+        )
+    ]
 
 
 def history(program: Program, rule: Versioned) -> list[tuple[Version, list[Difference]]]:

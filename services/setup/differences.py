@@ -8,10 +8,10 @@ from services.base.formats import in_words
 from services.program.current import Program
 
 _ANY = "*"  # in a setting's name, stands for the id of one of many
-_TABLES = ("tiers", "preference_thresholds")
+_TABLES = (("tiers",), ("preference_thresholds",), ("tiering", "thresholds"))
 
-# These alter neither what points buy nor how long they last. Every other setting does, so one that
-# is added later needs approval until it is listed here.
+# These do not alter what points buy, how purchases earn them, or how long they last. Every other
+# setting does, so one that is added later needs approval until it is listed here.
 _HARMLESS = (
     "program.name",
     "program.locale",
@@ -54,22 +54,26 @@ def between(before: Document, after: Document) -> list[Change]:
 
 
 def alter_value(program: Program, changes: Sequence[Change], instant: int) -> bool:
-    """Whether they alter what points buy, or how long they last."""
+    """Whether they alter what points buy, how purchases earn them, or how long they last."""
     rules = [
         each.terms
         for at in (instant, *program.rules.changes_at)
         for each in program.rules.at(max(at, instant)).values()
     ]
+    earning = [v.terms for versions in program.earning.timelines().values() for v in versions[-2:]]
+    ruled_tiers = {each.tier for each in rules}.union(*(each.tiers for each in earning))
 
     def is_harmless(change: Change) -> bool:
         setting, path, before, after = change
         match path:
             case ["tiers", tier] if after is not None:  # unless it wakes a retired tier's rules
-                return before is not None or all(each.tier != tier for each in rules)
+                return before is not None or tier not in ruled_tiers
             case ["business_units", name, "name"] if before is None:
                 return name not in program.retired.get("merchants", {}).values()
             case ["business_units", _, "merchant_id"] if before is None:
                 return all(each.merchant_id != after for each in rules)
+            case ["issuers", _, "purchases"] | ["issuers", _, "rewards", _, "qualifies"]:
+                return not (before or after)  # a new or a retired one, with this off
             case ["redeemers", redeemer, _] if redeemer not in program.redeemers:
                 return True  # it offers nothing yet
         return any(f"{setting}.".startswith(f"{each}.") for each in _HARMLESS)
@@ -81,7 +85,7 @@ def _leaves(
     value: Any, setting: tuple[str, ...] = (), path: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, tuple[str, ...]], Any]]:
     if isinstance(value, dict):
-        is_table = len(path) == 1 and path[0] in _TABLES
+        is_table = path in _TABLES
         for key, inner in value.items():
             yield from _leaves(inner, (*setting, _ANY if is_table else key), (*path, key))
     elif isinstance(value, list) and all(isinstance(each, dict) for each in value):

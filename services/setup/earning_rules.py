@@ -8,8 +8,8 @@ from models.base import Document
 from services.base import bounds, clock
 from services.base.refusals import Problems, Refusal
 from services.program.current import Program
-from services.program.earning_terms import EarningTerms
-from services.rules import lookup
+from services.program.earning_terms import EarningBook, EarningRule, EarningTerms
+from services.rules import earning_warnings, lookup
 from services.rules.earning_validation import known_names, validate
 from services.rules.families import EARNING
 
@@ -39,6 +39,17 @@ def read(
         except Refusal as refusal:
             problems |= {f"{path}.{key}": why for key, why in refusal.fields.items()}
     problems.refuse_if_any()
+    versions = [*program.earning.at(clock.now())]
+    versions += [EarningRule(rule_id, 0, None, 0, terms) for rule_id, terms in new.items()]
+    program = replace(program, earning=EarningBook(versions))
+    warnings += [
+        f"{EARNING.title(each.rule_id)} cannot pay, as it is only for what is now retired."
+        for each in versions
+        if each.terms.is_active and _without_retired(program, each.terms) is None
+    ]
+    for rule_id, terms in new.items():
+        found = earning_warnings.at_any_time(program, rule_id, terms)
+        warnings += [f"{EARNING.title(rule_id)}: {warning}" for warning in found]
     return new, warnings
 
 

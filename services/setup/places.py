@@ -40,6 +40,9 @@ class Place:
         self._store(document, owner, entries)
 
     def remove(self, document: Document, owner: str | None, key: str) -> None:
+        if self.identified_by is None:
+            self._holder(document, owner).pop(self.name, None)
+            return
         gone = self.read(document, owner, key)
         self._store(
             document, owner, [each for each in self._entries(document, owner) if each != gone]
@@ -80,7 +83,7 @@ class Edit:
     @property
     def verb(self) -> str:
         if self.values is None:
-            return "Retire"
+            return "Retire" if self.place.identified_by else "Turn off"
         return "Add" if self.place.identified_by and self.key is None else "Change"
 
     def apply_to(self, document: Document) -> None:

@@ -38,6 +38,13 @@ class Review:
     plan: Plan | None
     obstacle: str | None  # why it can no longer be applied
 
+    @property
+    def moves_tiers(self) -> bool:
+        settings = [each.setting for each in _changes_of(self.proposal)]
+        return bool(self.plan) and any(
+            each.startswith("tiering.") or each.endswith(".qualifies") for each in settings
+        )
+
 
 @transactional
 def submit(edit: Edit, actor: Actor) -> tuple[Plan, bool]:

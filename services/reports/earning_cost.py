@@ -1,0 +1,175 @@
+"""What a draft earning rule would have cost on past purchases, beside the rules in force."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from heapq import nlargest
+from math import ceil
+from typing import NamedTuple
+
+from sqlalchemy import func, select
+
+from models.base import db
+from models.members import Member
+from models.purchases import Purchase
+from services.base import calendar, clock
+from services.base.database.transactions import snapshot
+from services.base.progress import Steps
+from services.earning import engine, keeping, records
+from services.earning.baskets import Basket, Facts, with_exclusions
+from services.earning.records import Bought
+from services.program.current import Program
+from services.program.earning_terms import EarningRule, EarningTerms, period_of
+from services.reports.earning_trial import as_rule
+from services.rules.earning_warnings import point_value
+
+DAYS = 90
+MOST_PURCHASES = 3000  # it is worked out again as someone types
+_BATCH = 250
+_LARGEST = 5
+
+
+class MemberChange(NamedTuple):
+    account_id: str
+    label: str
+    before: int
+    after: int
+
+
+@dataclass
+class Cost:
+    """With a sample, the totals are scaled up to all the purchases."""
+
+    currency: str
+    point_value: Fraction | None
+    ignores_dates: bool
+    purchases: int = 0
+    replayed: int = 0
+    first_at: int = 0
+    last_at: int = 0
+    sales_minor: int = 0
+    points_before: int = 0
+    points_after: int = 0
+    gaining: int = 0  # members
+    losing: int = 0
+    overpaid: int = 0  # purchases that would earn more than they are worth, and now do not
+    refused: int = 0  # those that would earn more than the largest reward
+    largest: list[MemberChange] = field(default_factory=list)
+
+    @property
+    def is_sample(self) -> bool:
+        return self.replayed < self.purchases
+
+    def worth(self, points: int) -> int:
+        return int(points * (self.point_value or 0))
+
+
+class _Replay:
+    """One set of rules, over purchases in the order that they were recorded."""
+
+    def __init__(self, program: Program, rules: Sequence[EarningRule], *, midway: bool) -> None:
+        self.by_member: Counter[int] = Counter()
+        self._zone, self._midway = program.zone, midway
+        self._rules = [each for each in rules if each.terms.is_active]
+        self._times: dict[tuple[int, int, int], int] = {}  # by member, rule and period
+
+    def add(self, bought: Bought, sold: Basket, kept: Basket | None) -> int:
+        """Returns what it would have earned at the sale."""
+        sale, keys = bought.sale, {}
+        for rule in (each for each in self._rules if each.terms.times):
+            period = period_of(rule.terms.every, bought.occurred_at, self._zone)[0]
+            keys[rule.rule_id] = key = (bought.member_id, rule.rule_id, period)
+            self._times.setdefault(key, sale.times_paid.get(rule.rule_id, 0) * self._midway)
+        facts = Facts(sale.tier, {rule_id: self._times[key] for rule_id, key in keys.items()})
+        outcomes = engine.earn(sold, self._rules, facts, self._zone)
+        awards = keeping.awards_of(outcomes)
+        if kept:
+            open_to_it = keeping.open_after(outcomes)
+            rules = [each for each in self._rules if each.version_id in open_to_it]
+            awards = keeping.kept_awards(kept, rules, awards, sale.tier, self._zone)
+        for rule_id in keys.keys() & awards:
+            self._times[keys[rule_id]] += 1
+        self.by_member[bought.member_id] += sum(awards.values())
+        return engine.points_of(outcomes)
+
+
+def assess(program: Program, rule_id: int, terms: EarningTerms) -> Steps[Cost]:
+    """Members keep the tiers that they had, and bring back what they brought back."""
+    now = clock.now()
+    today = calendar.midnight_before(now, program.zone)
+
+    def undated(rule: EarningRule) -> EarningRule:
+        """No past purchase could meet a rule that starts today or later."""
+        if rule.terms.window(program.zone)[0] < today:
+            return rule
+        return replace(rule, terms=replace(rule.terms, starts=None, ends=None))
+
+    dated = as_rule(program, rule_id, terms)
+    draft = undated(dated)
+    # Another rule that began today counts as running, but one that is yet to start does not.
+    in_force = [
+        undated(each)
+        if each.rule_id == rule_id or each.terms.window(program.zone)[0] <= now
+        else each
+        for each in program.earning.at(now)
+    ]
+    drafted = [*(each for each in in_force if each.rule_id != rule_id), draft]
+    cost = Cost(terms.currency, point_value(program, terms.currency), draft is not dated)
+    with snapshot(replica=True):
+        ids, one_in, midway = _choose(cost)
+        before, after = (_Replay(program, rules, midway=midway) for rules in (in_force, drafted))
+        for start in range(0, len(ids), _BATCH):
+            yield start / len(ids)
+            batch = records.BOUGHT.where(Purchase.id.in_(ids[start : start + _BATCH]))
+            for row in db.session.execute(batch.order_by(Purchase.id)).all():
+                _count(program, cost, records.from_row(tuple(row)), before, after)
+        _sum_up(cost, before.by_member, after.by_member, one_in)
+    return cost
+
+
+def _choose(cost: Cost) -> tuple[list[int], int, bool]:
+    """All purchases; or the latest days'; or in those days, the purchases of one member in many.
+
+    Also returns that number, and whether earlier purchases are left out.
+    """
+    wanted = [Purchase.currency == cost.currency]
+    spread = select(func.count(), func.min(Purchase.occurred_at), func.max(Purchase.occurred_at))
+    ever, first, last = count, *_ = db.session.execute(spread.where(*wanted)).one()
+    if ever > MOST_PURCHASES:
+        wanted.append(Purchase.occurred_at > last - DAYS * clock.DAY)
+        count, first, last = db.session.execute(spread.where(*wanted)).one()
+    cost.purchases, cost.first_at, cost.last_at = count, first or 0, last or 0
+    if (one_in := max(ceil(count / MOST_PURCHASES), 1)) > 1:
+        # Whole members, so that limits per member hold. One who did buy is always among them.
+        buyer = db.session.scalars(select(Purchase.member_id).where(*wanted).limit(1)).one()
+        wanted.append(Purchase.member_id % one_in == buyer % one_in)
+    ids = db.session.scalars(select(Purchase.id).where(*wanted).limit(2 * MOST_PURCHASES))
+    return sorted(ids), one_in, count < ever
+
+
+def _count(program: Program, cost: Cost, bought: Bought, before: _Replay, after: _Replay) -> None:
+    def as_today(basket: Basket) -> Basket:
+        lines = (replace(line, barred=False) if line.barred else line for line in basket.lines)
+        return replace(basket, lines=with_exclusions(lines, program.settings.earning))
+
+    sold, kept = as_today(bought.basket), as_today(bought.kept_basket) if bought.kept else None
+    old, new = before.add(bought, sold, kept), after.add(bought, sold, kept)
+    cost.replayed += 1
+    cost.sales_minor += int((kept or sold).total)
+    cost.overpaid += cost.worth(old) <= sold.total < cost.worth(new)
+    cost.refused += new > program.settings.limits.max_reward
+
+
+def _sum_up(cost: Cost, before: Counter[int], after: Counter[int], one_in: int) -> None:
+    changes = {key: after[key] - before[key] for key in before if after[key] != before[key]}
+    cost.gaining = one_in * sum(change > 0 for change in changes.values())
+    cost.losing = one_in * len(changes) - cost.gaining
+    scale = Fraction(cost.purchases, cost.replayed or 1)
+    totals = (before.total(), after.total(), cost.sales_minor, cost.overpaid, cost.refused)
+    cost.points_before, cost.points_after, cost.sales_minor, cost.overpaid, cost.refused = (
+        round(each * scale) for each in totals
+    )
+    for key in nlargest(_LARGEST, changes, key=lambda key: abs(changes[key])):
+        member = db.session.get_one(Member, key)
+        cost.largest.append(MemberChange(member.account_id, member.label, before[key], after[key]))
