@@ -1,5 +1,7 @@
 """Form fields. They only turn text into typed values; services judge the values."""
 
+import csv
+import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -89,6 +91,23 @@ class Paragraph(Text):
 
     def read(self, typed: str) -> str:
         return typed.strip().replace("\r\n", "\n")
+
+
+class Names(Paragraph):
+    """A list, with commas or line breaks between. A name that has a comma goes in quotes."""
+
+    def read(self, typed: str) -> Any:
+        try:
+            rows = list(csv.reader(io.StringIO(typed, newline=None), skipinitialspace=True))
+        except csv.Error:
+            raise ValueError("One of these is too long, or a quote is not closed.") from None
+        return [name.strip() for row in rows for name in row if name.strip()] or None
+
+    def write(self, value: Iterable[str]) -> str:
+        def quoted(name: str) -> str:
+            return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\n') else name
+
+        return ", ".join(map(quoted, value))
 
 
 class Hidden(Text):
@@ -216,6 +235,10 @@ class Radios(Choice):
 
 class Checkboxes(Choice):
     kind = "checkboxes"
+
+    @property
+    def value_or_text(self) -> Any:
+        return sorted(self.data or ())
 
     def process_formdata(self, valuelist: list[Any]) -> None:
         self.data = [each for each in valuelist if isinstance(each, str)]
