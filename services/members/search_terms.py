@@ -20,7 +20,7 @@ _PLAIN_LETTERS = str.maketrans(
 _NOT_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
 _BETWEEN_WORDS = re.compile(r"[\s,-]+")
 # Kana, Han and Hangul. Names in them have no spaces, so a word may start at any character.
-_UNSPACED = re.compile(
+UNSPACED = re.compile(
     "([\u3005\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a3\uf900-\ufaff\U00020000-\U000323af])"
 )
 _LONGEST_TERM = 80
@@ -48,11 +48,11 @@ def ending(digits: str) -> str:
 
 
 def terms_for(
-    name: str, phone: str | None, identifiers: Iterable[str | None], cards: Iterable[str] = ()
+    name: str, phone: str | None, identifiers: Iterable[str | None], cards: Iterable[str]
 ) -> set[str]:
     terms = _rotations(words_of(name)) | {fold(each) for each in identifiers if each}
     if not name.isascii():
-        apart = _UNSPACED.sub(r" \1 ", unicodedata.normalize("NFKC", name))
+        apart = UNSPACED.sub(r" \1 ", unicodedata.normalize("NFKC", name))
         terms |= _rotations(words_of(apart, _MOST_CHARACTERS))
     for card in map(fold, cards):
         terms.add(card)
