@@ -9,7 +9,7 @@ from models.audit import Action
 from models.base import db
 from models.desk import Adjustment, AdjustmentState
 from models.members import ActivityKind
-from models.program import ProgramProposal, RuleVersion, VersionState
+from models.program import EarningRuleVersion, ProgramProposal, RuleVersion, VersionState
 from services.access import users
 from services.base import bounds, clock
 from services.base.actors import Actor, Permission
@@ -51,6 +51,7 @@ _AWAITING = Statement(
             for state, waiting in (
                 (Adjustment.state, AdjustmentState.PENDING),
                 (RuleVersion.state, VersionState.PROPOSED),
+                (EarningRuleVersion.state, VersionState.PROPOSED),
                 (ProgramProposal.state, VersionState.PROPOSED),
             )
         )
