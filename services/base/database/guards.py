@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import text
 
 from models.base import db
+from models.ledger import Transaction
 from services.base.database.statements import run_sql
 
 _APPEND_ONLY = "the ledger is never changed or deleted"
@@ -29,6 +30,15 @@ _CLASHES = {
     "closed_months": ("last_day = NEW.last_day",),
 }
 _FIXED_IN_A_LOT = "id, member_id, earned_at, earned_on, last_day, arrived_on, available_at, points"
+# Erasure takes a person's details out of what partners wrote on that person's transactions.
+_ERASABLE = ("reference", "reference_key", "channel")
+_FIXED = {
+    "lots": _FIXED_IN_A_LOT,
+    "transactions": ", ".join(
+        each.name for each in Transaction.__table__.columns if each.name not in _ERASABLE
+    ),
+}
+_NOT_ERASED = "(SELECT erased_at FROM members WHERE id = OLD.member_id) IS NULL"
 _IN_A_CLOSED_MONTH = "NEW.booked_on <= (SELECT max(last_day) FROM closed_months)"
 
 
@@ -67,10 +77,12 @@ def _for_sqlite() -> Iterator[Guard]:
 
     for table, keys in _CLASHES.items():
         clash = " OR ".join(f"EXISTS (SELECT 1 FROM {table} WHERE {key})" for key in keys)
-        columns = f" OF rowid, oid, _rowid_, {_FIXED_IN_A_LOT}" if table == "lots" else ""
+        columns = f" OF rowid, oid, _rowid_, {_FIXED[table]}" if table in _FIXED else ""
         yield guard(f"{table}_no_update", f"UPDATE{columns} ON {table}")
         yield guard(f"{table}_no_delete", f"DELETE ON {table}")
         yield guard(f"{table}_no_replace", f"INSERT ON {table} WHEN {clash}")
+    when = f"UPDATE OF {', '.join(_ERASABLE)} ON transactions WHEN {_NOT_ERASED}"
+    yield guard("transactions_only_erased", when)
     when = f"INSERT ON transactions WHEN {_IN_A_CLOSED_MONTH}"
     yield guard("transactions_month_open", when, _CLOSED)
 
@@ -97,11 +109,18 @@ def _for_postgresql() -> Iterator[Guard]:
 
     refuse = f" BEGIN RAISE integrity_constraint_violation USING MESSAGE = '{_APPEND_ONLY}'; END "
     for table in _CLASHES:
-        columns = f" OF {_FIXED_IN_A_LOT}" if table == "lots" else ""
+        columns = f" OF {_FIXED[table]}" if table in _FIXED else ""
         events = f"DELETE OR UPDATE{columns} OR TRUNCATE"
         yield guard(
             f"{table}_append_only", events, table, "STATEMENT", "refuse_ledger_change", refuse
         )
+    check = (
+        f" BEGIN IF {_NOT_ERASED} THEN RAISE integrity_constraint_violation "
+        f"USING MESSAGE = '{_APPEND_ONLY}'; END IF; RETURN NEW; END "
+    )
+    yield guard(
+        "transactions_only_erased", "UPDATE", "transactions", "ROW", "require_erased", check
+    )
     # This error makes a write that raced with `close` run again, and so book itself later.
     check = (
         f" BEGIN IF {_IN_A_CLOSED_MONTH} THEN "
