@@ -8,11 +8,10 @@ import msgspec
 from models.ledger import TransactionType
 from models.members import AccountStatus
 from services.access.sessions import Session
-from services.base import clock
 from services.base.actors import Actor
 from services.base.database.transactions import snapshot, transactional
 from services.base.refusals import Reason, Refusal, invalid
-from services.earning import baskets, engine, keeping, records
+from services.earning import baskets, engine, keeping, records, timing
 from services.earning.baskets import Basket, fold
 from services.earning.keeping import Lines
 from services.earning.records import Bought, Earned, PaidRule, Sold
@@ -25,8 +24,6 @@ from services.program.current import Program
 from services.program.settings import milliseconds
 from services.redeeming import redemptions
 from services.redeeming.redemptions import Payment
-
-_MOST_AHEAD = 5 * clock.MINUTE
 
 
 @transactional
@@ -68,13 +65,7 @@ def check(journal: Journal, account: Account, basket: Basket) -> None:
     if not (takes_them and actor.may_issue_as(basket.issuer_id)):
         why = f"There is no issuer {basket.issuer_id} that takes purchases."
         raise Refusal(Reason.NO_PURCHASES, why, "issuer_id")
-    if basket.occurred_at > journal.now + _MOST_AHEAD:
-        raise invalid("occurred_at", "The purchase is more than five minutes in the future.")
-    late_within = milliseconds(program.settings.earning.late_within)
-    if actor.partner_id is not None and journal.now - basket.occurred_at > late_within:
-        raise invalid(
-            "occurred_at", f"The purchase is older than {program.formats.duration(late_within)}."
-        )
+    timing.require_timely(journal, basket.occurred_at, "purchase")
     if account.status != AccountStatus.UNREGISTERED and (refusal := account.inactivity()):
         raise Refusal(Reason.MAY_NOT_EARN, refusal.sentence)
 
