@@ -6,14 +6,10 @@ calls from a till do.
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from datetime import date, timedelta
-from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import bindparam, select
 
 from models.purchases import Award
-from services.base import bounds, calendar, days
 from services.base.database.statements import Statement, among
 from services.earning import records
 from services.earning.baskets import Facts
@@ -24,7 +20,7 @@ from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.members import tier_changes, tiers
 from services.members.tiers import Gain, Standing
-from services.program.earning_terms import EarningRule
+from services.program.earning_terms import EarningRule, period_of
 
 _AWARDS = Statement(
     lambda sql: select(Award.rule_id, Award.occurred_at).where(
@@ -71,7 +67,7 @@ class Register:
         """On what is recorded before this purchase."""
         standing = self._standing(account, occurred_at)
         zone, limited = self.program.zone, (r for r in rules if r.terms.times and r.terms.is_active)
-        windows = {rule.rule_id: _window(rule.terms.every, occurred_at, zone) for rule in limited}
+        windows = {rule.rule_id: period_of(rule.terms.every, occurred_at, zone) for rule in limited}
         if not windows:
             return Facts(standing.tier)
         since, until = min(w[0] for w in windows.values()), max(w[1] for w in windows.values())
@@ -137,22 +133,3 @@ class Register:
     def _note_tier(self, account: Account) -> Standing:
         self._standings[account.id] = account, self._standing(account, self.journal.now)
         return self._standings[account.id][1]
-
-
-def _window(every: str, instant: int, zone: ZoneInfo) -> tuple[int, int]:
-    """The calendar period with that instant in it: its start, and the next one's."""
-    if every == "EVER":
-        return -bounds.MAX_ID, bounds.MAX_ID
-    return _period(every, calendar.day_of(instant, zone), zone)
-
-
-@lru_cache(maxsize=1024)
-def _period(every: str, day: date, zone: ZoneInfo) -> tuple[int, int]:
-    if every in ("DAY", "WEEK"):
-        first = day - timedelta(days=day.weekday() if every == "WEEK" else 0)
-        following = first + timedelta(days=7 if every == "WEEK" else 1)
-    else:
-        first = day.replace(month=day.month if every == "MONTH" else 1, day=1)
-        months = 1 if every == "MONTH" else 12
-        following = date.fromisoformat(days.months_after(first.isoformat(), months))
-    return calendar.start_of(first, zone), calendar.start_of(following, zone)
