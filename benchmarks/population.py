@@ -11,7 +11,7 @@ from models.base import db
 from models.ledger import Entry, Hold, Reservation
 from models.members import Member, SearchTerm
 from services.base import clock
-from services.members.search import fold
+from services.members.search_terms import fold
 
 CARDS_FROM = 70_000_000_000
 FLOOR_ROWS = 10_000

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from random import Random
 
 from services.members.profiles import Profile
-from services.members.search import fold
+from services.members.search_terms import fold
 
 FIRST_NAMES = [
     "Aiko",

@@ -34,6 +34,7 @@ def is_refused(role, endpoint, method):
             "account_closing.",
             "staff_actions.",
             "member_actions.erase",
+            "privacy.erase",
             "approvals.approve",
             "approvals.reject",
         )
