@@ -24,6 +24,7 @@ _numbers = itertools.count()
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="Run the state machine for far longer.")
+    parser.addoption("--seed", type=int, default=0, help="Give the state machine another history.")
 
 
 def pytest_generate_tests(metafunc):

@@ -1,11 +1,14 @@
-"""A small, slow model of a program's points, lot by lot. It shares no code with the services."""
+"""A small, slow model of a program, written from the documentation. Its zone is UTC."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import date, timedelta
 from fractions import Fraction
 
-DAY = 86_400_000
-HOLD, VOID_WITHIN, ALLOWANCE, MONTHS = 7 * DAY, 90 * DAY, 10_000, 2
+from tests.ledger.points import DAY, NEVER, Wallet, day_of
+
+HOLD, VOID_WITHIN, ALLOWANCE = 7 * DAY, 90 * DAY, 60
+TIER_AT, BONUS, BONUS_FROM = 4000, 5, 1200  # cents in a month; points, once a month; cents
 
 
 class Refused(Exception):
@@ -17,130 +20,303 @@ def require(condition):
         raise Refused
 
 
-@dataclass
-class Lot:
-    earned_at: int
-    points: int
-
-
-@dataclass
+@dataclass(eq=False)
 class Hold:
-    member: str
-    parts: dict
+    wallet: Wallet
+    parts: dict  # by wallet, the points that it covers
     made_at: int
+    cents: int
     state: str = "open"
 
+    def is_open(self, now):
+        return self.state == "open" and now < self.made_at + HOLD
 
-@dataclass
+    @property
+    def size(self):
+        return sum(map(len, self.parts.values()))
+
+
+@dataclass(eq=False)
 class Transaction:
-    member: str
-    made_at: int
-    earned: tuple | None = None  # the lot, and its first size
-    spent: dict = field(default_factory=dict)  # by member, the lots and what each gave
+    wallet: Wallet
+    recorded_at: int
+    booked: date
+    line: str
+    credit: object = None
+    taken: dict = field(default_factory=dict)  # by wallet, each point's credit, in the order taken
+    counted: list = field(default_factory=list)  # a refund's: the credit, and its points' fates
     hold: Hold | None = None
-    voided: bool = False
+    can_void: bool = True
 
 
-def due_at(earned_at):
-    earned = datetime.fromtimestamp(earned_at // 1000, UTC)
-    first = earned.replace(day=1)
-    for _ in range(MONTHS):
-        first = (first + timedelta(days=32)).replace(day=1)
-    due = first + timedelta(days=earned.day - 1)
-    while due.month != first.month:
-        due -= timedelta(days=1)
-    return int(due.timestamp()) * 1000 + earned_at % 1000
+@dataclass(eq=False)
+class Purchase:
+    transaction: Transaction
+    occurred_at: int
+    bought: int
+    kept: int
+    price: int  # of one, in cents
+    payment: Transaction | None
+    doubled: bool
+    has_bonus: bool = True
+
+    @property
+    def counted(self):
+        paid = self.payment.hold.cents if self.payment else 0
+        return Fraction(self.bought * self.price - paid, self.bought) * self.kept
+
+    def earns(self):
+        self.has_bonus = self.has_bonus and self.counted >= BONUS_FROM
+        return self.counted // 100 * (1 + self.doubled) + BONUS * self.has_bonus
 
 
 class Model:
-    def __init__(self, members, now):
-        self.now, self.holds, self.household = now, [], set()
-        self.lots = {member: [] for member in members}  # oldest account first; oldest lot first
-        self.minimum, self.multiple, self.daily_cap = 500, 1, None
+    def __init__(self, member_ids, now):
+        self.now, self.holds, self.household, self.purchases = now, [], set(), []
+        self.wallets = [Wallet(self, each) for each in member_ids]  # the oldest account first
+        self.minimum, self.multiple, self.daily_cap = 1, 1, None
+        self.after_months, self.inactive_months, self.pending_for, self.forgives = 2, 0, 0, False
+        self.closed_through, self.receipts = date.min, {}
+        self.books = defaultdict(Counter)  # by month, then by line
 
-    def is_open(self, hold):
-        return hold.state == "open" and self.now < hold.made_at + HOLD
+    @property
+    def today(self):
+        return day_of(self.now)
 
-    def balance(self, member):
-        return sum(lot.points for lot in self.lots[member])
+    def book(self, wallet, line, points, at=None, touching=(), billed=0):
+        day = day_of(self.now if at is None else at)
+        day = self.today if day <= self.closed_through else day
+        day = max([day, *(credit.booked for credit in touching)])
+        self.books[f"{day:%Y-%m}"].update({line: points, "Billed": billed})
+        return Transaction(wallet, self.now, day, line)
 
-    def available(self, member):
-        return self.balance(member) - sum(
-            h.parts.get(member, 0) for h in self.holds if self.is_open(h)
-        )
+    def expiring(self, wallet):
+        last_days = {
+            credit: wallet.last_day(credit) for credit in {p.credit for p in wallet.points}
+        }
+        by_day = Counter(last_days[point.credit] for point in wallet.points)
+        return [(str(day), count) for day, count in sorted(by_day.items()) if day != NEVER][:12]
 
-    def take(self, member, points, first=()):
-        taken = []
-        for lot in [*first, *self.lots[member]]:
-            part = min(points, lot.points)
-            lot.points, points = lot.points - part, points - part
-            taken.append((lot, part))
-        return taken
+    def tier(self, wallet, at):
+        this = day_of(at).replace(day=1)
+        for month in (this, (this - timedelta(days=1)).replace(day=1)):
+            if sum(each.counted for each in self.bought_in(wallet, month)) >= TIER_AT:
+                return "TIER1"
+        return "NONE"
 
-    def reward(self, member, points):
-        if points < 0:
-            require(-points <= self.available(member))
-            return Transaction(member, self.now, spent={member: self.take(member, -points)})
-        self.lots[member].append(lot := Lot(self.now, points))
-        return Transaction(member, self.now, earned=(lot, points))
+    def bought_in(self, wallet, month):
+        theirs = (each for each in self.purchases if each.transaction.wallet is wallet)
+        return [each for each in theirs if day_of(each.occurred_at).replace(day=1) == month]
 
-    def reserve(self, member, points):
-        own = [hold for hold in self.holds if hold.member == member]
-        today = [
-            hold
-            for hold in own
-            if hold.made_at // DAY == self.now // DAY
-            and (self.is_open(hold) or hold.state == "redeemed")
-        ]
-        require(points >= self.minimum and points % self.multiple == 0)
-        require(points + sum(sum(h.parts.values()) for h in today) <= (self.daily_cap or 10**9))
-        require(points + sum(sum(h.parts.values()) for h in own if self.is_open(h)) <= ALLOWANCE)
-        sharers = self.household if member in self.household else {member}
-        pool = {each: self.available(each) for each in self.lots if each in sharers}
-        require(points <= sum(pool.values()))
-        exact = {each: Fraction(points * has, sum(pool.values())) for each, has in pool.items()}
-        parts = {each: int(share) for each, share in exact.items()}
-        while sum(parts.values()) < points:
-            parts[max(parts, key=lambda each: exact[each] - parts[each])] += 1
-        self.holds.append(hold := Hold(member, parts, self.now))
+    def credit(self, wallet, count, at, **more):
+        made = self.book(wallet, "Issued", count, at, billed=count)
+        is_late = any(day_of(at) <= each.lapsed < NEVER for each in wallet.credits)
+        before = [each.lapsed for each in wallet.credits]
+        wallet.be_active(day_of(at))
+        if before != [each.lapsed for each in wallet.credits]:
+            is_late = any(day_of(at) <= each.lapsed < NEVER for each in wallet.credits)
+        if count:
+            more |= {"came": self.today} if is_late else {}
+            made.credit = wallet.new_credit(at, made.booked, not_undone=count, **more)
+            self.repay(wallet, [wallet.put(made.credit) for _ in range(count)])
+        return made
+
+    def repay(self, wallet, arrived):
+        """Returns the points that are left over."""
+        arrived = [point for point in arrived if point in wallet.points]
+        for debtor in wallet.credits:
+            paying, arrived = arrived[: debtor.debts], arrived[debtor.debts :]
+            debtor.debts -= len(paying)
+            wallet.stand_in(debtor, paying)
+            self.book(wallet, "Issued", -len(paying))
+        return arrived
+
+    def reward(self, wallet, count, at, reference=None, last_day=None):
+        require(not wallet.closed)
+        made = self.credit(wallet, count, at, own_last_day=last_day)
+        self.receipts[wallet, reference] = made.credit
+        return made
+
+    def debit(self, wallet, count, at, reference=None):
+        require(not wallet.closed)
+        credit = self.receipts.get((wallet, reference)) if reference else None
+        made = self.undo(wallet, credit, count, "Issued", at)
+        if made.taken[wallet]:
+            wallet.be_active(day_of(at))
+        return made
+
+    def undo(self, wallet, credit, count, line, at=None):
+        fates = wallet.fates(credit, count) if credit else []
+        taking = count - fates.count("expired")
+        require(taking <= wallet.available)
+        if fates:
+            wallet.undo_own(credit, fates)
+        others = wallet.next_to_go()[: taking - fates.count("unspent")]
+        touching = [point.credit for point in others] + ([credit] if credit else [])
+        made = self.book(wallet, line, -taking, at, touching, billed=-count)
+        if fates:
+            wallet.stand_in(credit, others[: fates.count("spent")])
+        own = [credit] * (len(fates) - fates.count("expired"))
+        made.taken = {wallet: own + wallet.remove(others[fates.count("spent") :])}
+        made.counted = [(credit, fates)] if fates else []
+        return made
+
+    def reserve(self, wallet, count):
+        own = [hold for hold in self.holds if hold.wallet is wallet]
+        stands = [hold for hold in own if hold.is_open(self.now) or hold.state == "redeemed"]
+        today = sum(hold.size for hold in stands if day_of(hold.made_at) == self.today)
+        require(not wallet.closed and count >= self.minimum and count % self.multiple == 0)
+        require(count + today <= (self.daily_cap or 10**9))
+        require(count + sum(hold.size for hold in own if hold.is_open(self.now)) <= ALLOWANCE)
+        sharers = self.household if wallet in self.household else {wallet}
+        pool = {each: each.available for each in self.wallets if each in sharers}
+        require(count <= sum(pool.values()))
+        exact = {each: Fraction(count * has, sum(pool.values())) for each, has in pool.items()}
+        sizes = {each: int(share) for each, share in exact.items()}
+        while sum(sizes.values()) < count:
+            sizes[max(sizes, key=lambda each: exact[each] - sizes[each])] += 1
+        parts = {each: each.next_to_go()[:size] for each, size in sizes.items() if size}
+        self.holds.append(hold := Hold(wallet, parts, self.now, count // self.multiple))
+        for point in (point for points in parts.values() for point in points):
+            point.hold = hold
         return hold
 
     def redeem(self, hold):
-        require(self.is_open(hold))
+        require(hold.is_open(self.now))
         hold.state = "redeemed"
-        spent = {member: self.take(member, points) for member, points in hold.parts.items()}
-        return Transaction(hold.member, self.now, spent=spent, hold=hold)
+        made = self.book(hold.wallet, "Redeemed", -hold.size)
+        made.hold, made.taken = hold, {each: each.remove(some) for each, some in hold.parts.items()}
+        for each in hold.parts:
+            each.be_active(self.today)
+        return made
 
     def cancel(self, hold):
-        require(self.is_open(hold) or hold.state == "cancelled")
+        require(hold.is_open(self.now) or hold.state == "cancelled")
         hold.state = "cancelled"
 
-    def void(self, transaction):
-        require(not transaction.voided and self.now - transaction.made_at <= VOID_WITHIN)
-        if transaction.earned:
-            lot, points = transaction.earned
-            require(points <= self.available(transaction.member))
-            self.take(transaction.member, points, first=[lot])
-        for lot, points in (each for taken in transaction.spent.values() for each in taken):
-            lot.points += points
-        transaction.voided = True
-        if transaction.hold:
-            transaction.hold.state = "voided"
+    def void(self, original):
+        require(original.can_void and self.now - original.recorded_at <= VOID_WITHIN)
+        wallet = original.wallet
+        if original.credit:
+            made = self.undo(wallet, original.credit, original.credit.not_undone, "Voids")
+        else:
+            counted = sum(len(each) for each in original.taken.values())
+            for credit, fates in original.counted:
+                credit.not_undone += len(fates)
+                credit.expired += [True] * fates.count("expired")
+                counted += fates.count("expired")
+            arrived = self.give_back(wallet, original.taken)
+            size, billed = sum(map(len, arrived.values())), 0 if original.hold else counted
+            made = self.book(wallet, "Voids", size, billed=billed)
+            self.settle(wallet, arrived)
+        original.can_void = made.can_void = False
+        if original.hold:
+            original.hold.state = "voided"
+        return made
+
+    def give_back(self, owner, taken):
+        arrived = defaultdict(list)
+        for wallet, credits in taken.items():
+            points = [wallet.come_back(credit) for credit in reversed(credits)]
+            if wallet.closed and wallet is not owner:
+                wallet, points = owner, self.hand_over(wallet, points, owner)
+            arrived[wallet] += points
+            for point in points:
+                point.credit.booked = self.today
+        return arrived
+
+    def settle(self, owner, arrived):
+        for wallet, points in arrived.items():
+            left = self.repay(wallet, points)
+            if wallet is owner and owner.closed:
+                self.write_off(owner, left)
+
+    def hand_over(self, giver, points, to):
+        copies = {}
+        for old in dict.fromkeys(giver.remove(points)):
+            due = giver.last_day(old)
+            own = due if due < self.today else old.own_last_day
+            dates = {"came": self.today, "own_last_day": own, "available_at": old.available_at}
+            copies[old] = to.new_credit(old.earned_at, self.today, **dates)
+        if to.active is None:
+            to.be_active(self.today)
+        return [to.put(copies[point.credit]) for point in points]
+
+    def transfer(self, giver, count, to):
+        require(giver is not to and not (giver.closed or to.closed) and count <= giver.available)
+        self.repay(to, self.hand_over(giver, giver.next_to_go()[:count], to))
+
+    def write_off(self, wallet, points):
+        wallet.expire(points)
+        self.book(wallet, "Written off", -len(points))
 
     def expire(self):
-        for member, lots in self.lots.items():
-            spared = self.balance(member) - self.available(member)
-            for lot in lots:
-                covered = min(spared, lot.points)
-                spared -= covered
-                if due_at(lot.earned_at) <= self.now:
-                    lot.points = covered
+        for wallet in self.wallets:
+            due = [each for each in wallet.unheld() if wallet.last_day(each.credit) < self.today]
+            wallet.expire(due)
+            self.book(wallet, "Expired", -len(due))
+
+    def buy(self, wallet, count, price, at, hold=None):
+        require(not wallet.closed)
+        require(not hold or (hold.wallet is wallet and hold.cents <= count * price))
+        payment = hold and self.redeem(hold)
+        if payment:
+            payment.can_void = False
+        had_bonus = any(
+            each.has_bonus for each in self.bought_in(wallet, day_of(at).replace(day=1))
+        )
+        doubled = self.tier(wallet, at) == "TIER1"
+        bought = Purchase(None, at, count, count, price, payment, doubled, not had_bonus)
+        bought.transaction = self.credit(
+            wallet, bought.earns(), at, available_at=at + self.pending_for
+        )
+        self.purchases.append(bought)
+        return bought
+
+    def take_back(self, bought, count):
+        require(count <= bought.kept)
+        wallet, credit = bought.transaction.wallet, bought.transaction.credit
+        had, returned_before = bought.earns(), bought.bought - bought.kept
+        bought.kept -= count
+        coming = {}
+        for each, taken in bought.payment.taken.items() if bought.payment else ():
+            before, after = (
+                len(taken) * n // bought.bought for n in (returned_before, returned_before + count)
+            )
+            if after > before:
+                coming[each] = taken[len(taken) - after : len(taken) - before]
+        arrived = self.give_back(wallet, coming)
+        self.book(wallet, "Redeemed", sum(map(len, arrived.values())))
+        if difference := had - bought.earns():
+            self.take_or_owe(wallet, credit, difference)
+        self.settle(wallet, arrived)
+
+    def take_or_owe(self, wallet, credit, count):
+        size, fates = len(wallet.points), wallet.fates(credit, count)
+        wallet.undo_own(credit, fates)
+        made_up = min(fates.count("spent"), wallet.available)
+        wallet.stand_in(credit, wallet.next_to_go()[:made_up])
+        short = owed = fates.count("spent") - made_up
+        if self.forgives:
+            owed = min(short, max(len(wallet.points) - wallet.owed, 0))
+        credit.debts += owed
+        self.book(wallet, "Issued", len(wallet.points) - size, billed=short - owed - count)
 
     def join(self, host, newcomer):
-        require(host != newcomer and newcomer not in self.household)
+        require(host is not newcomer and newcomer not in self.household)
+        require(not (host.closed or newcomer.closed))
         self.household |= {host, newcomer}
 
-    def leave(self, member):
-        self.household.discard(member)
+    def leave(self, wallet):
+        self.household.discard(wallet)
         if len(self.household) == 1:
             self.household.clear()
+
+    def close_account(self, wallet, write_off):
+        self.leave(wallet)
+        for hold in self.holds:
+            if hold.is_open(self.now) and (hold.wallet is wallet or wallet in hold.parts):
+                hold.state = "cancelled"
+        wallet.closed = True
+        if write_off:
+            self.write_off(wallet, wallet.unheld())
