@@ -14,6 +14,12 @@ function inEachStore(use) {
 
 const forgetDraft = (key) => inEachStore((store) => store.removeItem(key));
 
+// Each tick box is a field of its own.
+const isBox = (field) => field.type === "checkbox";
+const nameOf = (field) => (isBox(field) ? `${field.name} ${field.value}` : field.name);
+const read = (field) => (isBox(field) ? field.checked : field.value);
+const write = (field, value) => (field[isBox(field) ? "checked" : "value"] = value);
+
 function keepDraft(form) {
   const key = form.dataset.draft;
   const typed = [...form.querySelectorAll("#terms [name]")];
@@ -21,16 +27,16 @@ function keepDraft(form) {
   const fields = [...typed, form.elements.seen_at, form.elements.opened_from];
 
   function store() {
-    const values = Object.fromEntries(fields.map((field) => [field.name, field.value]));
+    const values = Object.fromEntries(fields.map((field) => [nameOf(field), read(field)]));
     inEachStore((each) => each.setItem(key, JSON.stringify({ at: Date.now(), values })));
   }
 
   function restore() {
     const draft = inEachStore((each) => JSON.parse(each.getItem(key))).find((each) => each?.values);
     if (!draft) return;
-    const valueOf = (field) => draft.values[field.name] ?? field.value;
-    if (typed.every((field) => field.value === valueOf(field))) return forgetDraft(key);
-    for (const field of fields) field.value = valueOf(field);
+    const valueOf = (field) => draft.values[nameOf(field)] ?? read(field);
+    if (typed.every((field) => read(field) === valueOf(field))) return forgetDraft(key);
+    for (const field of fields) write(field, valueOf(field));
     const notice = form.querySelector("#restored");
     const when = new Date(draft.at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
     notice.querySelector("time").textContent = when;
@@ -56,14 +62,38 @@ function offerTheirValues(form) {
   for (const button of form.querySelectorAll("[data-fill]")) {
     button.hidden = false;
     button.addEventListener("click", () => {
-      const field = form.elements[button.dataset.fill];
-      field.value = button.value;
-      field.dispatchEvent(new Event("input", { bubbles: true }));
-      field.focus();
+      const fields = form.querySelectorAll(`[name="${button.dataset.fill}"]`);
+      const ticked = button.value.split("\n");
+      for (const each of fields) write(each, isBox(each) ? ticked.includes(each.value) : button.value);
+      fields[0].dispatchEvent(new Event("input", { bubbles: true }));
+      fields[0].focus();
       button.previousElementSibling.textContent = "Theirs is kept.";
       button.remove();
     });
   }
+}
+
+function tendBasket(basket) {
+  // Enter would save the rule.
+  basket.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && event.target.matches("input, select")) event.preventDefault();
+  });
+  const button = basket.querySelector("[data-add-line]");
+  const lines = basket.querySelector(".basket-lines");
+  button.hidden = false;
+  button.addEventListener("click", () => {
+    const count = lines.children.length;
+    const line = lines.lastElementChild.cloneNode(true);
+    for (const field of line.children) {
+      const [label, input] = field.children;
+      label.htmlFor = input.id = input.name = input.name.replace(/\d+/, (last) => Number(last) + 1);
+      label.lastElementChild.textContent = ` of line ${count + 1}`;
+      input.value = "";
+    }
+    lines.append(line);
+    line.querySelector("input").focus();
+    button.hidden = count + 1 >= button.dataset.addLine;
+  });
 }
 
 function tendLock(form) {
@@ -83,6 +113,7 @@ function tendLock(form) {
   if (form) {
     keepDraft(form);
     offerTheirValues(form);
+    form.querySelectorAll("#basket").forEach(tendBasket);
     if (form.dataset.leave) tendLock(form);
   }
 }

@@ -7,6 +7,7 @@ from blueprints.console.kit.fields import (
     Choice,
     Confirmation,
     EditForm,
+    Names,
     Radios,
     Switch,
     Text,
@@ -22,6 +23,7 @@ LOGICS = {
     PROPORTIONAL: "In proportion to each member's points",
     REQUEST_DEFINED: "As the primary says, else in proportion",
 }
+SHORTFALLS = {"OWE": "The member owes them", "FORGIVE": "They are forgiven"}
 
 
 class IdentityForm(EditForm):
@@ -64,6 +66,14 @@ class ExpiryForm(EditForm):
     confirm = expiry_confirmation()
 
 
+class EarningForm(EditForm):
+    pending_for = Text("New points are pending for", f"{_DURATION} Empty frees them at once.")
+    late_within = Text("A till may send a purchase this late", _DURATION, required=True)
+    shortfall = Radios("If a return's points are already spent", required=True, options=SHORTFALLS)
+    except_categories = Names("Categories that never earn", "With commas or line breaks between.")
+    except_skus = Names("Skus that never earn", "Neither list counts towards tiers.")
+
+
 class AccountsForm(EditForm):
     liability = Text("Points outstanding", "It needs an account of its own.", required=True)
     issued = Text("Points issued", required=True)
@@ -81,7 +91,7 @@ class HouseholdsForm(EditForm):
 class ApprovalsForm(EditForm):
     rule_changes = Switch(
         "A second manager approves each rule change",
-        "And each setting that alters what points buy, or how long they last.",
+        "And each setting that alters how points are earned, what they buy or how long they last.",
     )
 
 
@@ -115,6 +125,7 @@ class ThresholdForm(EditForm):
 
 class IssuerForm(EditForm):
     id = Text("Issuer id", "What partners send as issuerId.", required=True)
+    purchases = Switch("It takes purchases", "Its tills send baskets, and earning rules decide.")
 
 
 class RewardCodeForm(EditForm):
@@ -122,6 +133,7 @@ class RewardCodeForm(EditForm):
     message = Text("Message", "Returned with each reward.")
     max_points = Whole("Most points")
     manual = Switch("Offer it to staff, as a reason for manual rewards")
+    qualifies = Switch("Its points count towards tiers that go by points")
     business_units = Checkboxes("Only at", "Tick none to offer it everywhere.")
 
 
@@ -158,6 +170,7 @@ PARTS = {
     "features": Part("features", FeaturesForm, Place("features")),
     "limits": Part("limits", LimitsForm, Place("limits")),
     "expiry": Part("expiry", ExpiryForm, Place("expiry")),
+    "earning": Part("earning", EarningForm, Place("earning"), "earning"),
     "accounts": Part("accounts", AccountsForm, Place("accounts")),
     "households": Part("households", HouseholdsForm, Place("households")),
     "approvals": Part(

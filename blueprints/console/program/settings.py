@@ -8,7 +8,7 @@ from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, as_is
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from blueprints.console.program import expiry
-from blueprints.console.program.parts import LOGICS, PARTS, ExpiryForm, Part
+from blueprints.console.program.parts import LOGICS, PARTS, SHORTFALLS, ExpiryForm, Part
 from services.base.refusals import Reason, Refusal
 from services.program.settings import Expiry
 from services.setup import changes, proposals
@@ -18,7 +18,7 @@ blueprint = access.screen("program", "/program")
 
 
 @blueprint.get("", defaults={"tab": "general"})
-@blueprint.get("/<any(units, issuers, redeemers):tab>")
+@blueprint.get("/<any(units, issuers, redeemers, earning):tab>")
 @access.read_reports
 def show(tab: str) -> Page:
     return render_template(
@@ -26,6 +26,7 @@ def show(tab: str) -> Page:
         tab=tab,
         settings=g.program.settings,
         logics=LOGICS,
+        shortfalls=SHORTFALLS,
         waiting=len(proposals.pending()),
     )
 
@@ -53,7 +54,7 @@ def edit(name: str) -> Page:
         if isinstance(form, ExpiryForm) and not _confirmed_expiry(form):
             return None
         values = form.entered() if is_new else form.edited()
-        return _submit(form, Edit(part.place, owner, key, values), "The program is saved.")
+        return submit(form, Edit(part.place, owner, key, values), "The program is saved.")
 
     title = f"{'Add' if is_new else 'Edit'} {part.noun} {key or ''}".strip()
     return dialog(
@@ -70,7 +71,7 @@ def retire(name: str) -> Page:
     form = Form()
 
     def act() -> str:
-        return _submit(form, Edit(part.place, owner, key, None), f"{key} is retired.")
+        return submit(form, Edit(part.place, owner, key, None), f"{key} is retired.")
 
     title, back = f"Retire {part.noun} {key}", url_for(".show", tab=part.tab)
     intro = "It stays in history, and is closed to new work. Open reservations still complete."
@@ -85,7 +86,7 @@ def _part(name: str) -> Part:
     return PARTS[name]
 
 
-def _submit(form: Form, edit: Edit, done: str) -> str:
+def submit(form: Form, edit: Edit, done: str) -> str:
     known = changes.check(changes.as_document(g.program.settings), actor()).warnings
     try:
         plan, waits = proposals.submit(edit, actor())
@@ -101,7 +102,7 @@ def _field_at(path: str, form: Form) -> str:
     """The field that a path into the document points at."""
     if "value" in form and path:
         return "key" if path.endswith(("[key]", "key")) and "key" in form else "value"
-    return path.rpartition(".")[2]
+    return next((step for step in reversed(path.split(".")) if not step.isdigit()), "")
 
 
 def _confirmed_expiry(form: ExpiryForm) -> bool:

@@ -1,5 +1,5 @@
-"""Reading and editing rules."""
+"""Reading and editing redemption rules and earning rules."""
 
-from blueprints.console.rules import changes, editor, overview
+from blueprints.console.rules import changes, earning, editor, overview
 
-SCREENS = (changes, editor, overview)
+SCREENS = (changes, earning, editor, overview)

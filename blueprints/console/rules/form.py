@@ -1,29 +1,26 @@
 """A redemption rule's form."""
 
 from dataclasses import asdict, fields
+from typing import Self
 
 from flask import g
+from werkzeug.datastructures import MultiDict
 
-from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Amount, Choice, Paragraph, Whole, named
-from blueprints.console.rules.version_form import VersionForm
-from models.program import RuleStatus, RuleVersion, Versioned
-from services.base import money
-from services.base.refusals import Reason, Refusal
+from blueprints.console.rules.version_form import CURRENCIES, VersionForm
+from models.members import NO_TIER
+from models.program import Category, RuleStatus, RuleVersion
+from services.base import clock
 from services.program.terms import CATEGORY_NAMES, Draft, Terms
 from services.reports import impact
-from services.rules import editing
+from services.rules.families import REDEMPTION
 from services.rules.merging import Fields
-from services.rules.validation import validate
-
-_CURRENCIES = {
-    code: f"{code} · {money.CURRENCIES[code].currency_name}" for code in sorted(money.CURRENCIES)
-}
-# The banner above the form explains these, and offers a way on.
-SHOWN_IN_BANNER = (Reason.RULE_LOCKED, Reason.RULE_STALE)
 
 
 class RuleForm(VersionForm):
+    family = REDEMPTION
+    warnings = staticmethod(impact.warnings)
+
     merchant_id = Choice("Business unit", required=True)
     category = Choice("Category", required=True, options=CATEGORY_NAMES)
     tier = Choice("Tier", "None covers every tier without its own rule.", required=True)
@@ -37,13 +34,30 @@ class RuleForm(VersionForm):
     max_per_day = Whole("Cap per day", "For each member.")
     description = Paragraph("Description")
 
-    def __init__(self, draft: Draft, starts_at: int | None = None, **values: object) -> None:
-        super().__init__(asdict(draft) | values, starts_at)
+    def __init__(self, values: Fields, starts_at: int | None = None) -> None:
+        super().__init__(values, starts_at)
         program = g.program
         units = {number: name for name, number in program.merchant_ids.items()}
         self.merchant_id.offer(units, program.merchant_name)
         self.tier.offer(program.tiers, program.tier_name)
-        self.currency.offer(_CURRENCIES)
+        self.currency.offer(CURRENCIES)
+
+    @classmethod
+    def for_new_rule(cls, wanted: MultiDict[str, str]) -> Self:
+        in_force = g.program.rules.at(clock.now())
+        if original := in_force.get(wanted.get("clone", type=int)):
+            draft = original.terms.as_draft()
+        else:
+            draft = Draft(
+                merchant_id=wanted.get(
+                    "merchant_id", next(iter(g.program.merchant_ids.values()), None), int
+                ),
+                category=wanted.get("category", Category.DEFAULT),
+                tier=wanted.get("tier", NO_TIER),
+                status=RuleStatus.ACTIVE,
+                currency=next((each.terms.currency for each in in_force.values()), "USD"),
+            )
+        return cls(asdict(draft))
 
     @staticmethod
     def values_of(version: RuleVersion) -> Fields:
@@ -51,17 +65,3 @@ class RuleForm(VersionForm):
 
     def draft(self) -> Draft:
         return Draft(**{each.name: self[each.name].data for each in fields(Draft)})
-
-    def check(self, rule: Versioned | None) -> Terms | None:
-        """Marks every problem that a save would meet. Returns the terms if they are valid."""
-        readable, terms = self.validate(), None
-        try:
-            terms = validate(g.program, self.draft())  # kept even if a lock refuses the save
-            editing.check(g.program, rule, self.draft(), actor(), starts_at=self.start())
-        except Refusal as refusal:
-            if refusal.reason not in SHOWN_IN_BANNER:
-                self.blame(refusal)
-        if not (readable and terms):
-            return None
-        self.confirm.warn(impact.warnings(g.program, rule.id if rule else impact.NEW_RULE, terms))
-        return terms

@@ -1,21 +1,21 @@
-"""Reading rules: the list, one rule, its history, and the coverage grid."""
+"""Reading rules: one rule and its history, and the redemption rules' list and coverage."""
 
-from flask import g, render_template, request, url_for
+from flask import g, render_template, request
 
 from blueprints.console.kit import access, slow_work
 from blueprints.console.kit.access import Access
 from blueprints.console.kit.fields import Choice, Filter, named
 from blueprints.console.kit.pages import Page
+from blueprints.console.rules.sections import Section, route
 from models.program import RuleStatus, RuleVersion, Versioned
 from services.base import clock, tokens
 from services.base.actors import Permission
 from services.base.progress import Steps
 from services.program.terms import CATEGORY_NAMES, Terms
-from services.reports import impact
 from services.rules import coverage, lookup
-from services.rules.families import REDEMPTION
+from services.rules.families import REDEMPTION, AnyTerms
 
-blueprint = access.screen("rules", "/rules")
+blueprint = access.screen("rules")
 
 
 class RuleFilter(Filter):
@@ -28,7 +28,7 @@ class RuleFilter(Filter):
         return all(field.data in (None, getattr(version, field.name)) for field in self)
 
 
-@blueprint.get("")
+@blueprint.get("/rules")
 @access.read
 def index() -> Page:
     form, now, rules = RuleFilter(), clock.now(), lookup.all_rules(REDEMPTION)
@@ -36,48 +36,48 @@ def index() -> Page:
     form.tier.options = {"": "Any"} | g.program.tiers
     form.validate()
     shown = [(r, Terms.of(r.version_at(now))) for r in rules if form.admits(r.version_at(now))]
-    return render_template("rules/index.html", form=form, rules=shown, has_any=bool(rules))
-
-
-@blueprint.get("/coverage")
-@access.read
-def show_coverage() -> Page:
-    return render_template("rules/coverage.html", rows=coverage.grid(g.program, clock.now()))
-
-
-@blueprint.get("/<int:rule_id>")
-@access.read
-def show(rule_id: int) -> Page:
-    return _render("rules/show.html", lookup.get_rule(REDEMPTION, rule_id))
-
-
-@blueprint.get("/<int:rule_id>/watch")
-@Access(Permission.READ, polled=True)
-def watch(rule_id: int) -> Page:
-    """The rule again, but only if it changed: a needless swap would drop the reader's focus."""
-    rule = lookup.get_rule(REDEMPTION, rule_id)
-    return (
-        ("", 204) if request.args.get("seen") == _stamp(rule) else _render("rules/live.html", rule)
+    return render_template(
+        "rules/redemption/index.html", form=form, rules=shown, has_any=bool(rules)
     )
 
 
-@blueprint.get("/<int:rule_id>/impact")
+@blueprint.get("/rules/coverage")
 @access.read
-def pending_impact(rule_id: int) -> Page:
-    pending = lookup.get_rule(REDEMPTION, rule_id).pending_at(clock.now())
-    return impact_panel(rule_id, Terms.of(pending) if pending else None)
+def show_coverage() -> Page:
+    return render_template(
+        "rules/redemption/coverage.html", rows=coverage.grid(g.program, clock.now())
+    )
 
 
-def impact_panel(rule_id: int, terms: Terms | None) -> Page:
+@route(blueprint, "/<int:rule_id>")
+@access.read
+def show(section: Section, rule_id: int) -> Page:
+    return _render(section, "rules/show.html", section.rule(rule_id))
+
+
+@route(blueprint, "/<int:rule_id>/watch")
+@Access(Permission.READ, polled=True)
+def watch(section: Section, rule_id: int) -> Page:
+    """The rule again, but only if it changed: a needless swap would drop the reader's focus."""
+    rule = section.rule(rule_id)
+    if request.args.get("seen") == _stamp(rule):
+        return "", 204
+    return _render(section, "rules/live.html", rule)
+
+
+@route(blueprint, "/<int:rule_id>/impact")
+@access.read
+def pending_impact(section: Section, rule_id: int) -> Page:
+    pending = section.rule(rule_id).pending_at(clock.now())
+    return impact_panel(section, rule_id, section.family.terms_of(pending) if pending else None)
+
+
+def impact_panel(section: Section, rule_id: int, terms: AnyTerms | None) -> Page:
     def render() -> Steps[str]:
-        found = (yield from impact.assess(g.program, rule_id, terms)) if terms else None
+        found = (yield from section.assess(g.program, rule_id, terms)) if terms else None
         return render_template("rules/impact_panel.html", impact=found)
 
     return slow_work.panel(render)
-
-
-def page_of(rule_id: int) -> str:
-    return url_for("rules.show", rule_id=rule_id)
 
 
 def _stamp(rule: Versioned) -> str:
@@ -86,20 +86,20 @@ def _stamp(rule: Versioned) -> str:
     return tokens.digest(repr((holder and holder.id, rule.version_at(now).id, versions)))[:12]
 
 
-def _render(template: str, rule: Versioned) -> str:
-    program, now = g.program, clock.now()
+def _render(section: Section, template: str, rule: Versioned) -> str:
+    program, family, now = g.program, section.family, clock.now()
     current, pending = rule.version_at(now), rule.pending_at(now)
-    terms = Terms.of(current)
+    terms, wanted = family.terms_of(current), family.terms_of(pending) if pending else None
     return render_template(
         template,
         rule=rule,
         current=current,
         terms=terms,
-        described=REDEMPTION.describe(program, terms),
+        described=section.facts(terms),
         holder=rule.holder_at(now),
         pending=pending,
-        pending_changes=lookup.differences(program, terms, Terms.of(pending)) if pending else [],
-        warnings=impact.warnings(program, rule.id, Terms.of(pending)) if pending else [],
+        pending_changes=lookup.pending_changes(program, rule),
+        warnings=section.form.warnings(program, rule.id, wanted) if wanted else [],
         history=lookup.history(program, rule),
         stamp=_stamp(rule),
     )

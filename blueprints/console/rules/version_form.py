@@ -1,12 +1,15 @@
 """What the editor's form does for any kind of rule: a start time, and merging a stale edit."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any, NamedTuple
+from datetime import date, datetime
+from typing import Any, ClassVar, NamedTuple, Self
 
 from flask import g
+from werkzeug.datastructures import MultiDict
 
+from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import (
+    Checkboxes,
     Choice,
     Confirmation,
     Day,
@@ -15,12 +18,21 @@ from blueprints.console.kit.fields import (
     Text,
     TimeOfDay,
 )
-from models.program import RuleVersion, Versioned
-from services.base import calendar, clock
-from services.base.refusals import invalid
-from services.rules import merging
+from models.program import Version, Versioned
+from services.base import calendar, clock, money
+from services.base.refusals import Reason, Refusal, invalid
+from services.program.current import Program
+from services.reports.impact import NEW_RULE
+from services.rules import editing, lookup, merging
+from services.rules.families import AnyDraft, Family
 from services.rules.lookup import Difference
 from services.rules.merging import Fields
+
+CURRENCIES = {
+    code: f"{code} · {money.CURRENCIES[code].currency_name}" for code in sorted(money.CURRENCIES)
+}
+# The banner above the form explains these, and offers a way on.
+SHOWN_IN_BANNER = (Reason.RULE_LOCKED, Reason.RULE_STALE)
 
 
 class Clash(NamedTuple):
@@ -43,6 +55,8 @@ class Meanwhile:
 class VersionForm(Form):
     """A kind of rule adds a field for each of its terms, and says how to read a version's."""
 
+    family: ClassVar[Family]
+
     starts_at = Day("Starts")
     starts_time = TimeOfDay("At", "Empty means the start of that day.")
     seen_at = HiddenNumber()  # the `updated_at` of the version in force when the form opened
@@ -57,9 +71,49 @@ class VersionForm(Form):
         super().__init__(data=values)
         self.starts_at.description = f"Empty means at once. The zone is {g.program.zone.key}."
 
-    @staticmethod
-    def values_of(version: RuleVersion) -> Fields:
+    @classmethod
+    def for_new_rule(cls, wanted: MultiDict[str, str]) -> Self:
         raise NotImplementedError
+
+    @classmethod
+    def as_sent(cls, rule: Versioned | None) -> Self:
+        """For a check of the editor's fields, while they are being typed."""
+        return cls({})
+
+    @staticmethod
+    def values_of(version: Any) -> Fields:
+        raise NotImplementedError
+
+    @staticmethod
+    def warnings(program: Program, rule_id: int, terms: Any) -> list[str]:
+        """What someone must confirm before saving these terms."""
+        raise NotImplementedError
+
+    @staticmethod
+    def id_of(rule: Versioned | None) -> int:
+        return rule.id if rule else NEW_RULE
+
+    def draft(self) -> AnyDraft:
+        raise NotImplementedError
+
+    def beside(self, rule: Versioned | None, terms: Any) -> dict[str, Any]:
+        """Anything else that its editor's page shows."""
+        return {}
+
+    def check(self, rule: Versioned | None) -> Any:
+        """Marks every problem that a save would meet. Returns the terms if they are valid."""
+        readable, terms = self.validate(), None
+        try:
+            # The terms are kept even if a lock refuses the save.
+            terms = self.family.validate(g.program, self.draft(), rule and lookup.terms_now(rule))
+            editing.check(g.program, rule, self.draft(), actor(), starts_at=self.start())
+        except Refusal as refusal:
+            if refusal.reason not in SHOWN_IN_BANNER:
+                self.blame(refusal)
+        if not (readable and terms):
+            return None
+        self.confirm.warn(self.warnings(g.program, self.id_of(rule), terms))
+        return terms
 
     def start(self) -> int | None:
         """When the change binds, or None for at once. A day with no time starts at midnight."""
@@ -111,7 +165,7 @@ class VersionForm(Form):
         self.opened_from.put(current.number)
         return meanwhile if merge.theirs or merge.clashes else None
 
-    def _base(self, started: list[RuleVersion]) -> RuleVersion | None:
+    def _base(self, started: list[Version]) -> Version | None:
         """The version that was in force, or the proposal being edited if it is approved since."""
         seen = next((each for each in started if each.updated_at == self.seen_at.data), None)
         opened = next((each for each in started if each.number == self.opened_from.data), None)
@@ -119,15 +173,20 @@ class VersionForm(Form):
 
 
 def _clash(field: Text, theirs: Any, mine: Any) -> Clash:
-    as_typed = "" if theirs is None else field.write(theirs)
+    write = "\n".join if isinstance(field, Checkboxes) else field.write
+    as_typed = "" if theirs is None else write(theirs)
     return Clash(field, _shown(field, theirs), _shown(field, mine), as_typed)
 
 
 def _shown(field: Text, value: Any) -> str:
-    if value is None:
+    if value is None or value == []:
         return "None"
+    if isinstance(field, Checkboxes):
+        return ", ".join(field.options.get(each, each) for each in value)
     if isinstance(field, Choice):
         return str(field.options.get(value, value))
+    if isinstance(value, date):
+        return str(g.program.formats.day(value))
     if isinstance(value, int):
         return str(g.program.formats.number(value))
     return value if isinstance(value, str) else str(field.write(value))
