@@ -114,8 +114,9 @@ class Source:
 
     def refuse_unknown(self, column: str, choices: Choices) -> Refusal:
         why = (
-            f"{self.layout.label_of(column)} has values that are no {in_words(column)} here: "
-            f"{', '.join(self.unknown[column])}. Ours are {', '.join(choices.values)}."
+            f"{self.layout.label_of(column)} has values that need translating: "
+            f"{', '.join(self.unknown[column])}. "
+            f"A {in_words(column)} here is one of {', '.join(choices.values)}."
         )
         ignoring = column_flag(self.layout.label_of(column), "")
         hint = f"Translate them with {self.value_flags(column)}, or go without with {ignoring}."

@@ -20,7 +20,7 @@ def test_choices_are_made_in_the_preview_remembered_and_shown_as_a_command(desk,
     page = upload(desk, THEIRS, "members")
     assert "could be Points Balance or Balance" in page.text and "1200.5 · 85" in page.text
     page = press(desk, page, "Check again", column_1="-", column_2="opening_balance", round="down")
-    assert "no status here: On, Off" in page.text
+    assert "need translating: On, Off" in page.text
     page = press(desk, page, "Check again", value_0="active", value_1="suspended", value_2="TIER1")
     assert "2 members and 1,285 points" in page.text
 

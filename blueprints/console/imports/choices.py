@@ -16,6 +16,7 @@ from services.imports.options import Options
 
 _IGNORED = "-"
 _PLAIN = ("sheet", "round", "decimal_mark", "date_order", "batch", "update_status", "encoding")
+_OF_ONE_ROW = ("type", "household_role")
 _NOT_FOR: dict[str, tuple[str, ...]] = {
     ImportKind.MEMBERS: ("batch",),
     ImportKind.REWARDS: ("update_status",),
@@ -97,7 +98,7 @@ class Choices:
             else:
                 add(f"column_{place}", label, columns, name or _IGNORED)
         read = {name for _, name in self._read_as.values()}
-        lacking = [name for name in ours if name not in read and name != "type" and read]
+        lacking = [name for name in ours if name not in read and name not in _OF_ONE_ROW and read]
         for name in lacking:
             options = {"": "None" if name in kind.columns.required else "Leave it as it is"}
             add(
