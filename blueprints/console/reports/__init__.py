@@ -1,5 +1,5 @@
 """Reports and the books."""
 
-from blueprints.console.reports import closing, staff_actions, tables
+from blueprints.console.reports import closing, earning, staff_actions, tables
 
-SCREENS = (closing, staff_actions, tables)
+SCREENS = (closing, earning, staff_actions, tables)
