@@ -63,6 +63,11 @@ class Reason(Enum):
     NO_PURCHASES = auto()
     RETURN_EXCEEDS = auto()
 
+    UNKNOWN_VOUCHER_DEFINITION = auto()
+    VOUCHER_LIMIT = auto()
+    VOUCHER_NOT_FOUND = auto()
+    VOUCHER_NOT_AVAILABLE = auto()
+
     UNSUPPORTED_PREFERENCE = auto()
     UNKNOWN_THRESHOLD = auto()
     NO_PREFERENCE = auto()
