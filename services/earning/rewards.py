@@ -9,7 +9,7 @@ from sqlalchemy.orm import aliased
 
 from models.ledger import Entry, Transaction, TransactionType
 from services.base import bounds
-from services.base.actors import Actor
+from services.base.actors import OPERATOR, Actor
 from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.days import Day
@@ -84,7 +84,7 @@ def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Rec
     if reward.reference and actor.may_issue_as(reward.issuer_id):
         rows = _WITH_REFERENCE.rows(reference=bounds.as_seen(reward.reference), member_id=member_id)
         earlier = [Recorded(*row) for row in rows]
-        if receipt := first_answer(program, reward, earlier):
+        if receipt := first_answer(program, reward, earlier, actor):
             return receipt
     journal = Journal(program, actor)
     recorded = add(journal, account, reward, earlier)
@@ -92,7 +92,9 @@ def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Rec
     return Receipt(recorded.transaction_id, recorded.message)
 
 
-def first_answer(program: Program, reward: Reward, earlier: Iterable[Recorded]) -> Receipt | None:
+def first_answer(
+    program: Program, reward: Reward, earlier: Iterable[Recorded], actor: Actor = OPERATOR
+) -> Receipt | None:
     """`earlier` is the member's rewards that have this one's reference."""
     alike = [
         each
@@ -104,7 +106,8 @@ def first_answer(program: Program, reward: Reward, earlier: Iterable[Recorded]) 
             return Receipt(each.transaction_id, each.message, replayed=True)
     if not alike:
         return None
-    amount = program.formats.points(alike[0].points)
+    # Partners that share an issuer share its references, but not their amounts.
+    amount = "another amount" if actor.partner_id else program.formats.points(alike[0].points)
     what = "has been voided" if alike[0].voided else f"was for {amount}"
     why = f"The reference {reward.reference} belongs to an earlier reward, which {what}."
     raise Refusal(Reason.DUPLICATE_REFERENCE, why, "reference")
