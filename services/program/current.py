@@ -70,6 +70,13 @@ class Program:
     def redeemers(self) -> dict[str, Redeemer]:
         return {redeemer.id: redeemer for redeemer in self.settings.redeemers}
 
+    @property
+    def usual_currency(self) -> str:
+        """What a form offers first."""
+        earning = [each.terms.currency for each in self.earning.at(clock.now())]
+        redeeming = [each.terms.currency for each in self.rules.at(clock.now()).values()]
+        return [*earning, *redeeming, "USD"][0]
+
     def merchant_name(self, merchant_id: int) -> str:
         for name, known in self.merchant_ids.items():
             if known == merchant_id:

@@ -90,19 +90,16 @@ class EarningTerms:
             instant_of(self.ends, zone, is_end=True) if self.ends else bounds.MAX_ID,
         )
 
-    def minutes(self) -> set[int]:
+    def minutes(self) -> frozenset[int]:
         """Those of a day that its hours cover."""
-        clocks = (self.hours or "00:00-24:00").split("-")
-        opens, closes = (int(each[:2]) * 60 + int(each[3:]) for each in clocks)
-        closes += 0 if opens < closes else MINUTES_A_DAY
-        return {each % MINUTES_A_DAY for each in range(opens, closes)}
+        return _minutes(self.hours or "00:00-24:00")
 
-    def minutes_on(self, day: date, zone: tzinfo, within: tuple[int, int]) -> set[int]:
+    def minutes_on(self, day: date, zone: tzinfo, within: tuple[int, int]) -> frozenset[int]:
         """Those of that day in which it runs, between two instants."""
         whole = calendar.start_of(day, zone), calendar.end_of(day, zone)
         starts, ends = zip(whole, within, self.window(zone), strict=True)
         if max(starts) >= min(ends) or WEEKDAYS[day.weekday()] not in (self.days or WEEKDAYS):
-            return set()
+            return frozenset()
         first, last = (calendar.to_datetime(each, zone) for each in (max(starts), min(ends) - 1))
         span = range(first.hour * 60 + first.minute, last.hour * 60 + last.minute + 1)
         return self.minutes().intersection(span)
@@ -133,6 +130,13 @@ def _period(every: str, day: date, zone: tzinfo) -> tuple[int, int]:
         months = 1 if every == "MONTH" else 12
         following = date.fromisoformat(days.months_after(first.isoformat(), months))
     return calendar.start_of(first, zone), calendar.start_of(following, zone)
+
+
+@lru_cache(maxsize=64)
+def _minutes(hours: str) -> frozenset[int]:
+    opens, closes = (int(each[:2]) * 60 + int(each[3:]) for each in hours.split("-"))
+    closes += 0 if opens < closes else MINUTES_A_DAY
+    return frozenset(each % MINUTES_A_DAY for each in range(opens, closes))
 
 
 def _plain(value: object) -> object:

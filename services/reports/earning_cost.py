@@ -44,6 +44,7 @@ class Cost:
     currency: str
     point_value: Fraction | None
     ignores_dates: bool
+    runs_for: int | None = None  # milliseconds, if its dates are ignored and it ends
     purchases: int = 0
     replayed: int = 0
     first_at: int = 0
@@ -60,6 +61,13 @@ class Cost:
     @property
     def is_sample(self) -> bool:
         return self.replayed < self.purchases
+
+    @property
+    def change_over_its_run(self) -> int | None:
+        """In proportion, if the purchases cover enough time to tell."""
+        if self.runs_for is None or (span := self.last_at - self.first_at) < 6 * clock.DAY:
+            return None
+        return round(Fraction((self.points_after - self.points_before) * self.runs_for, span))
 
     def worth(self, points: int) -> int:
         return int(points * (self.point_value or 0))
@@ -116,6 +124,9 @@ def assess(program: Program, rule_id: int, terms: EarningTerms) -> Steps[Cost]:
     ]
     drafted = [*(each for each in in_force if each.rule_id != rule_id), draft]
     cost = Cost(terms.currency, point_value(program, terms.currency), draft is not dated)
+    if cost.ignores_dates and terms.ends:
+        starts, ends = terms.window(program.zone)
+        cost.runs_for = ends - starts
     with snapshot(replica=True):
         ids, one_in, midway = _choose(cost)
         before, after = (_Replay(program, rules, midway=midway) for rules in (in_force, drafted))

@@ -128,7 +128,7 @@ def _check_together(
     program: Program, given: dict[str, Any], values: dict[str, Any], problems: Problems
 ) -> None:
     if values.get("every", "EVER") != "EVER" and "times" not in given:
-        problems["times"] = f"Say how many times a {values['every'].lower()} it pays."
+        problems["every"] = f"Also say how many times a {values['every'].lower()} it pays."
     if "starts" in values and "ends" in values:
         starts = instant_of(values["starts"], program.zone, is_end=False)
         if instant_of(values["ends"], program.zone, is_end=True) <= starts:

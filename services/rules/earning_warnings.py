@@ -9,6 +9,7 @@ from math import floor
 from services.base import calendar, clock, money
 from services.program.current import Program
 from services.program.earning_terms import BASE_KINDS, EarningTerms, Kind
+from services.rules.earning_validation import known_names
 from services.rules.earning_words import amount, either
 
 _LISTS = ("business_units", "issuers", "stores", "channels", "tiers", "days")
@@ -70,6 +71,9 @@ def _obstacles(
         yield f"purchases are switched off for {either(terms.issuers)}"
     elif not selling:
         yield "no issuer takes purchases yet: switch that on under Settings, Issuers"
+    for key in ("business_units", "tiers"):
+        if (names := getattr(terms, key)) and {*names}.isdisjoint(known_names(program)[key]):
+            yield f"it is only for {either(names)}, now retired"
     if _all_is_barred(program, terms):
         yield "everything that it is for is also excepted, here or in the program's settings"
     if not _has_a_moment(program, terms):

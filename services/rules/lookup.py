@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import joinedload, selectinload
 
 from models.base import db
-from models.program import RuleVersion, Version, Versioned, VersionState
+from models.program import Version, Versioned, VersionState
 from services.base import clock
 from services.base.refusals import Reason, Refusal
 from services.program.current import Program
@@ -33,11 +33,6 @@ def get_version(version_id: int, family: Family = REDEMPTION) -> Any:
 
 def terms_now(rule: Versioned) -> Any:
     return family_of(rule).terms_of(rule.version_at(clock.now()))
-
-
-def proposals() -> Sequence[RuleVersion]:
-    query = select(RuleVersion).where(RuleVersion.state == VersionState.PROPOSED)
-    return db.session.scalars(query.options(joinedload(RuleVersion.author))).all()
 
 
 class Difference(NamedTuple):

@@ -20,13 +20,17 @@ def missing(program: Program) -> dict[str, str | None]:
         for (issuer_id, _), code in program.reward_codes.items()
         if any(map(code.offered_in, units))
     }
+    can_earn = any(each.terms.is_active for each in program.earning.at(clock.now()))
+    selling = {
+        each.id for each in program.settings.issuers if each.purchases and can_earn and units
+    }
     offers = coverage.offers(program, clock.now())
     usable = [offer for offer, rule in offers.items() if rule and _allows_any(program, rule.terms)]
     return {
         "business_units": _first(("Every reward and redemption happens at one.", units)),
         "issuers": _first(
-            ("No reward code is offered at a business unit.", issuers),
-            ("Rewards are switched off.", features.adhoc_reward),
+            ("No reward code is offered at a business unit.", issuers | selling),
+            ("Rewards are switched off.", features.adhoc_reward or selling),
         ),
         "redeemers": _first(
             ("No redeemer has both a business unit and a redemption.", offers),
@@ -36,7 +40,7 @@ def missing(program: Program) -> dict[str, str | None]:
             ("No active rule covers a redemption that is on offer.", any(offers.values())),
             ("The caps or the reservation allowance leave no amount to redeem.", usable),
         ),
-        "partners": _partners_lack(issuers, {offer.redeemer for offer in usable}),
+        "partners": _partners_lack(issuers | selling, {offer.redeemer for offer in usable}),
         "members": _members_lack(program, usable),
     }
 

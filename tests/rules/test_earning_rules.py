@@ -136,7 +136,7 @@ def test_each_bad_key_is_blamed(desk):
         *(BASE | {"starts": each} for each in ("soon", "2031-02-30", 20310301, "9999-12-31")),
         BASE | {"starts": "2031-03-02", "ends": "2031-03-01"},
         BASE | {"starts": "2031-03-02", "ends": "2031-03-02T00:00"},
-        BASE | {"every": "WEEK", "times": None},
+        BASE | {"every": "WEEK"},
         *({"kind": "EXTRA"}, {"currency": "usd"}, {"status": "ON"}, {"multiplier": "2"}),
         *({"days": ["SATURDAY"]}, {"tiers": ["GOLD"]}, {"issuers": ["X"]}, {"group": ""}),
         *({"business_units": ["grocery"]}, {"max_points": 0}, {"minimum_spend": "-1"}),

@@ -10,7 +10,6 @@ from models.desk import AdjustmentState
 from services.base import clock
 from services.base.refusals import Reason, Refusal
 from services.desk import adjustments
-from services.program.terms import Terms
 from services.rules import lookup
 from services.setup import proposals
 
@@ -21,7 +20,6 @@ blueprint = access.screen("approvals", "/approvals")
 @access.read
 def index() -> Page:
     program, pending = g.program, adjustments.pending()
-    in_force = program.rules.at(clock.now())
     has_proposals = adjustments.count_awaiting_approval() > len(pending)
     return render_template(
         "approvals/index.html",
@@ -29,9 +27,8 @@ def index() -> Page:
         obstacles=adjustments.obstacles_to_approving(program, pending, actor()),
         name_of=adjustments.name_of,
         proposals=[
-            (each, lookup.differences(program, in_force[each.rule_id].terms, Terms.of(each)))
-            for each in (lookup.proposals() if has_proposals else ())
-            if each.rule_id in in_force
+            (family, rule.pending_at(clock.now()), lookup.pending_changes(program, rule))
+            for family, rule in (lookup.proposed_rules() if has_proposals else ())
         ],
         reviews=[
             proposals.review(program, each)

@@ -13,7 +13,7 @@ from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.program.settings import submit
 from models.base import Document
 from models.members import NO_TIER
-from services.base import clock, money, tokens
+from services.base import money, tokens
 from services.base.progress import Steps
 from services.base.refusals import Refusal
 from services.program.settings import Settings
@@ -24,12 +24,7 @@ from services.setup.places import Edit, Place
 blueprint = access.screen("program_tiering", "/program")
 
 _PLACE = Place("tiering")
-_PERIODS = {
-    "MONTH": "A calendar month",
-    "QUARTER": "A calendar quarter",
-    "YEAR": "A calendar year",
-    "EVER": "For ever",
-}
+_PERIODS = {"MONTH": "A month", "QUARTER": "A quarter", "YEAR": "A year", "EVER": "All time"}
 
 
 class TieringForm(EditForm):
@@ -38,10 +33,10 @@ class TieringForm(EditForm):
         required=True,
         options={"SPEND": "Money spent", "POINTS": "Points from purchases and qualifying rewards"},
     )
-    currency = Choice("Currency", "Of the spending that counts.", required=True)
+    currency = Choice("Currency", "Only for tiers that go by money.", required=True)
     period = Choice(
         "Added up over",
-        "A tier starts at once, and lasts to the end of the next period.",
+        "By the calendar. A tier starts at once, and lasts to the end of the next period.",
         required=True,
         options=_PERIODS,
     )
@@ -51,9 +46,7 @@ class TieringForm(EditForm):
         """With a field for each tier's threshold."""
         program, stored = g.program, g.program.settings.tiering
         fields = {_field_of(tier): Amount(name) for tier, name in _tiers().items()}
-        rules = [*program.earning.at(clock.now()), *program.rules.at(clock.now()).values()]
-        data: Document = {"basis": "SPEND", "period": "YEAR"}
-        data["currency"] = next((each.terms.currency for each in rules), "USD")
+        data: Document = {"basis": "SPEND", "period": "YEAR", "currency": program.usual_currency}
         if stored:
             data |= stored.model_dump(exclude_none=True)
             data |= {_field_of(tier): amount for tier, amount in stored.thresholds.items()}

@@ -66,7 +66,7 @@ class EarningForm(VersionForm):
     except_categories = Names("Except categories")
     except_skus = Names("Except skus")
     minimum_spend = Amount("Minimum spend", "On the lines that count.")
-    starts = Day("Starts on", "With no day, it also pays on past purchases that are imported.")
+    starts = Day("Starts on")
     starts_clock = _Clock("Starts at", "Empty means as that day begins.")
     ends = Day("Ends on")
     ends_clock = _Clock("Ends at", "Empty means as that day ends.")
@@ -109,7 +109,9 @@ class EarningForm(VersionForm):
             starts=terms.starts if starts > now else today,
             ends=terms.ends if ends > now else None,
         )
-        return cls(_as_fields(terms))
+        form = cls(_as_fields(terms))
+        form.starts.description = "With no day, it also pays on past purchases that are imported."
+        return form
 
     @classmethod
     def as_sent(cls, rule: Versioned | None) -> Self:

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from services.base import clock, money
+from services.base import money
 from services.program.current import Program
 from services.program.earning_terms import EarningTerms, Kind
 
@@ -20,15 +20,9 @@ NAMES = {
 }
 
 
-def usual_currency(program: Program) -> str:
-    now = clock.now()
-    earning = [each.terms.currency for each in program.earning.at(now)]
-    return [*earning, *(each.terms.currency for each in program.rules.at(now).values()), "USD"][0]
-
-
 def terms_of(program: Program, offer: str | None, today: date) -> EarningTerms:
     """Without an offer, a form that is nearly empty."""
-    currency = usual_currency(program)
+    currency = program.usual_currency
 
     def price(units: int) -> Decimal:
         return money.to_decimal(units * 100, currency)  # in a currency with no cents, hundreds
