@@ -22,6 +22,8 @@ class Action(StrEnum):
     HOUSEHOLD_CHANGED = "household.changed"
     REWARD_ISSUED = "reward.issued"
     TRANSACTION_VOIDED = "transaction.voided"
+    PURCHASE_ENTERED = "purchase.entered"
+    RETURN_ENTERED = "return.entered"
     RESERVATION_RELEASED = "reservation.released"
     VOUCHER_ISSUED = "voucher.issued"
     VOUCHER_CANCELLED = "voucher.cancelled"
