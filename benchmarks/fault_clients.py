@@ -4,7 +4,7 @@ import itertools
 import json
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from http.client import HTTPConnection, HTTPException
 from random import Random
 from urllib.parse import urlencode
@@ -45,6 +45,8 @@ class Clients:
         self._lock, self._turn, self._keys = threading.Lock(), itertools.count(), itertools.count()
         self.counts, self.stopped = Counter(), False
         self.transactions, self.reservations = {}, {}  # what was acknowledged
+        self._bought = deque(maxlen=40)
+        self._calls = self._reward, self._spend, self._buy
         till = Till.sign_in(self._send, credentials)
         self._tills = [till.serving(card) for card in CARDS]
 
@@ -69,9 +71,8 @@ class Clients:
         random = Random(seed)
         while not self.stopped:
             till = random.choice(self._tills)
-            moved = (
-                self._reward(till, random) if random.random() < 0.5 else self._spend(till, random)
-            )
+            [call] = random.choices(self._calls, (8, 7, 4))
+            moved = call(till, random)
             if moved and random.random() < 0.15:
                 transaction_id, points = moved
                 self._record(till.void(transaction_id, key=self._key()), -points)
@@ -108,3 +109,20 @@ class Clients:
         self.reservations[token] = "redeemed"
         guard = random.choice(("key", "externalReferenceId"))
         return self._record(till.redeem(token, **{guard: self._key()}), -points)
+
+    def _buy(self, till, random):
+        """Perhaps partly with points. Much of it comes back, by then pending, spent or held."""
+        paying = {}
+        if random.random() < 0.3 and (held := till.reserve(500, key=self._key())).status == 200:
+            paying = {"reservationToken": held["reservationToken"]}
+            self.reservations[held["reservationToken"]] = "redeemed"
+        bought = till.buy([("TEA", 3, f"{random.randint(5, 90)}.10")], **paying)
+        self._record(bought, bought["pointsEarned"])
+        if paying:
+            self.transactions[bought["redemptionTransactionId"]] = -500
+        self._bought.append((till, bought))
+        if random.random() < 0.7:  # other clients may be returning the same one
+            till, bought = random.choice(self._bought)
+            returned = till.give_back(bought, ("TEA", random.randint(1, 2)))
+            if returned.status == 200:
+                self._record(returned, returned["pointsRestored"] - returned["pointsReversed"])

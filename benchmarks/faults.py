@@ -15,11 +15,18 @@ from random import Random
 from benchmarks import instances
 from benchmarks.fault_clients import CARDS, Clients
 from services.ledger import totals
+from tests.earning.conftest import give_rules
 from tests.harness.proxy import Proxy
 from tests.harness.receiver import Receiver
 from tests.harness.server import POINTDESK, Server, pointdesk, wait_until
 
 OPENING, CLIENTS = 1500, 8
+EARNING_RULES = [
+    {"kind": "SPEND", "points": 10, "per": "1.00"},
+    {"kind": "MULTIPLIER", "multiplier": "1.5", "tiers": ["TIER1"]},
+    {"kind": "BONUS", "points": 300, "minimum_spend": "60", "times": 1},
+]
+TIERING = {"basis": "SPEND", "currency": "USD", "period": "YEAR", "thresholds": {"TIER1": 150}}
 WITHOUT_LOCKS = (
     "import sqlalchemy; sqlalchemy.Select.with_for_update = lambda self, **_: self\n"
     "import app; app.main()"
@@ -104,11 +111,12 @@ def break_things(clients, workers, nodes, cluster, operations, kills, failovers)
 
 def find_problems(desk, clients, receiver, patience):
     moved = (
-        "SELECT transaction_id, sum(points) FROM entries JOIN transactions USING (transaction_id) "
-        "WHERE partner_id IS NOT NULL GROUP BY 1"
+        "SELECT transaction_id, sum(points - owed) FROM entries "
+        "JOIN transactions USING (transaction_id) WHERE partner_id IS NOT NULL GROUP BY 1"
     )
     stored, acknowledged = set(desk.sql(moved)), set(clients.transactions.items())
-    [[total]] = desk.sql("SELECT sum(balance) FROM members")
+    [[total, owed]] = desk.sql("SELECT sum(balance), sum(owed) FROM members")
+    twice = "SELECT member_id FROM awards WHERE rule_id = 3 GROUP BY 1 HAVING count(*) > 1"
     # As if the claims of the senders that were killed had run out, which takes a while.
     desk.sql("UPDATE deliveries SET due_at = 0 WHERE due_at IS NOT NULL")
     pending = "SELECT id FROM deliveries WHERE state = 'pending' LIMIT 1"
@@ -131,9 +139,10 @@ def find_problems(desk, clients, receiver, patience):
             states ^ set(clients.reservations.items())
         ),
         "points by which the balances are out": abs(
-            total - len(CARDS) * OPENING - sum(clients.transactions.values())
+            total - owed - len(CARDS) * OPENING - sum(clients.transactions.values())
         ),
         "points by which the liability report is out": abs(total - closing_liability(desk)),
+        "members who keep a once-only bonus twice": len(desk.sql(twice)),
         "answers that showed an overdraft": clients.counts["overdrawn"],
         "events that never arrived": len(set(desk.sql(entries)) - set(arrived)),
         "server errors": clients.counts[500],
@@ -167,6 +176,7 @@ def run(engine, operations, kills, failovers=0, *, locks=True):
     ):
         desk = site.desk("faults")
         desk.run("webhook", "add", receiver.url)
+        give_rules(desk, *EARNING_RULES, tiering=TIERING, earning={"pending_for": "1s"})
         rows = [
             f"{c},{OPENING},{c[0]},{'PRIMARY' if c[-1] == '0' else 'SECONDARY'},yes" for c in CARDS
         ]
