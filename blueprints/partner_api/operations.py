@@ -41,6 +41,7 @@ class Operation:
     refused_as: str | None = None  # puts its refusals on the member's timeline
     most_bytes: int = bounds.MAX_JSON_BYTES
     guard: Callable[[Caller], None] | None = None  # even a retry must pass it
+    on_refusal: Callable[[Caller, Refusal], None] | None = None  # once its work is rolled back
 
     @property
     def rule(self) -> str:
@@ -88,6 +89,8 @@ class Operation:
             if self.refused_as:
                 asked = sent.in_words(caller.program.formats) if sent else ""
                 activity.record_refusal(member_id, caller.actor, self.refused_as, asked, refusal)
+            if self.on_refusal:
+                self.on_refusal(caller, refusal)
             raise
         response = Response(status=204) if answer is None else json_bodies.answer(answer)
         if "replayed" in g:
