@@ -4,6 +4,7 @@ import errno
 import json
 import os
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -47,6 +48,8 @@ def start_app() -> Flask:
     context = click.get_current_context()
     app: Flask = context.obj()
     context.with_resource(app.app_context())
+    # A server that is overloaded for a moment must not cost a long migration.
+    context.call_on_close(partial(faults.silence_allowed.reset, faults.silence_allowed.set(60)))
     return app
 
 

@@ -1,9 +1,13 @@
 """Which database errors mean "try again" and which mean "come back later"."""
 
+from contextvars import ContextVar
+
 from sqlalchemy import exc
 
 # How long a request waits for a lock or a connection before it answers 503.
 PATIENCE_SECONDS = 5
+# How long a silent server is waited for. A command raises it, having more to lose and no caller.
+silence_allowed: ContextVar[float] = ContextVar("silence_allowed", default=0)
 
 _UNIQUE_VIOLATION = {"23505", "SQLITE_CONSTRAINT_UNIQUE", "SQLITE_CONSTRAINT_PRIMARYKEY"}
 _DEADLOCK_OR_SERIALIZATION = {"40P01", "40001"}

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import psycopg
 from psycopg.abc import PQGen
 
-from services.base.database.faults import PATIENCE_SECONDS
+from services.base.database.faults import PATIENCE_SECONDS, silence_allowed
 
 T = TypeVar("T")
 
@@ -144,7 +144,7 @@ class Connection(_Impatient):
 
     def set_up(self, server: Server, options: dict[str, Any]) -> None:
         self.server, self._options = server, options
-        self._opened_at, self._asked_at = time.monotonic(), 0.0
+        self._opened_at, self._asked_at, self._at_work_at = time.monotonic(), 0.0, 0.0
         # A pooler makes up the process id that it announces.
         [(pid,)] = self.execute("SELECT pg_backend_pid()")
         self.is_pooled = pid != self.info.backend_pid
@@ -172,7 +172,12 @@ class Connection(_Impatient):
         if now - max(quiet_since, self._asked_at) < _QUIET_SECONDS:
             return False
         verdict, self._asked_at = self._ask_the_server(), time.monotonic()
-        if verdict is _Verdict.AT_WORK or self._has_input(0.5):  # it may just have finished
+        if verdict is _Verdict.AT_WORK:
+            self._at_work_at = now
+            return False
+        if now - max(quiet_since, self._at_work_at) < silence_allowed.get():
+            return False
+        if self._has_input(0.5):  # it has just finished
             return False
         self.server.retire_connections()
         if verdict is _Verdict.SILENT:
