@@ -4,9 +4,10 @@ import uuid
 from typing import cast
 
 from flask import request
+from werkzeug.routing import PathConverter
 
 from blueprints.partner_api import answers, requests, wording
-from blueprints.partner_api.operations import Operation
+from blueprints.partner_api.operations import Operation, blueprint
 from models.ledger import public_type
 from models.partners import IdentifierType
 from services.access import sessions
@@ -15,11 +16,19 @@ from services.base import clock
 from services.base.database.transactions import snapshot
 from services.base.refusals import invalid
 from services.ledger import history, last_days
-from services.members import lookup, profiles, tiers
+from services.members import cards, lookup, profiles, tiers
 from services.members.profiles import Profile
 from services.redeeming import balances, preferences
 
 IDENTIFIER_HEADER = "X-Identifier-Type"
+
+
+class _AnyPath(PathConverter):
+    regex = "(?s:.+?)"  # an identifier may start with a slash, or hold a line break
+    part_isolating = False
+
+
+blueprint.record_once(lambda setup: setup.app.url_map.converters.update(path=_AnyPath))
 
 
 @Operation("POST", "/client/users", wording.ENROL, requests.Enrolment)
@@ -52,7 +61,7 @@ def start_session(
         raise invalid(IDENTIFIER_HEADER, why)
     kind = IdentifierType(named)
     member, card = lookup.by_identifier(caller.program, kind, identifier)
-    account_id, loyalty_id = member.account_id, member.loyalty_id
+    account_id, loyalty_id = member.account_id, cards.number_to_tell(member, card)
     name = sent.correlation_id or str(uuid.uuid4())
     sessions.start(caller, Session(name, member.id, kind, card, sent.channel))
     return {

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -54,6 +55,8 @@ def _one_of(*names: str) -> WithJsonSchema:
 
 _POINTS = _whole(1, bounds.MAX_POINTS)
 Text = Annotated[str, Field(max_length=bounds.MAX_IDENTIFIER)]
+# The services read a member's identifiers and references themselves, as an exact match wins.
+Id = Annotated[Text, AfterValidator(bounds.as_seen)]
 Points = Annotated[int, *_POINTS]
 SignedPoints = Annotated[int, *_whole(-bounds.MAX_POINTS, bounds.MAX_POINTS)]
 Instant = Annotated[int, *_whole(0, bounds.MAX_ID, zero=True)]
@@ -72,7 +75,7 @@ class Shape(BaseModel):
         given = {
             name: value
             for name, value in sent.items()
-            if value is not None and not (isinstance(value, str) and not value.strip())
+            if value is not None and not (isinstance(value, str) and not bounds.as_seen(value))
         }
         try:
             return cls.model_validate(given)
@@ -100,7 +103,7 @@ def _first_problem(error: ValidationError) -> Refusal:
 
 
 _Channel = Annotated[Text | None, Field(description="Such as POS or APP. Else the session's.")]
-_Unit = Annotated[Text, Field(description="A business unit's name.", examples=["GROCERY"])]
+_Unit = Annotated[Id, Field(description="A business unit's name.", examples=["GROCERY"])]
 
 
 class Enrolment(Shape):
@@ -115,7 +118,7 @@ class Enrolment(Shape):
 
 
 class SessionRequest(Shape):
-    correlation_id: Text | None = Field(
+    correlation_id: Id | None = Field(
         None, description="Names the session in later paths; else one is made.", examples=["till-1"]
     )
     channel: Text | None = Field(None, description="The default channel of the session's calls.")
@@ -123,14 +126,14 @@ class SessionRequest(Shape):
 
 class HistoryQuery(Shape):
     limit: Annotated[int, *_whole(1, 150)] = Field(30, description="30 by default; at most 150.")
-    transaction_id: Text | None = Field(None, description="The last one of the previous page.")
+    transaction_id: Id | None = Field(None, description="The last one of the previous page.")
     newest: Instant | None = Field(None, alias="from", description="The newest time, in epoch ms.")
     oldest: Instant | None = Field(None, alias="to", description="The oldest time, in epoch ms.")
 
 
 class RewardRequest(Shape):
-    issuer_id: Text = Field(description="One of your issuers.", examples=["HARBOUR"])
-    reward_id: Text = Field(description="One of that issuer's codes.", examples=["PURCHASE"])
+    issuer_id: Id = Field(description="One of your issuers.", examples=["HARBOUR"])
+    reward_id: Id = Field(description="One of that issuer's codes.", examples=["PURCHASE"])
     reward_amount: SignedPoints = Field(description="Negative takes points back.", examples=[750])
     business_unit: _Unit
     external_reference_id: Text | None = Field(
@@ -144,14 +147,14 @@ class RewardRequest(Shape):
 
 
 class CatalogueLine(Shape):
-    id: Text = Field(description="An item of the redeemer's catalogue.")
+    id: Id = Field(description="An item of the redeemer's catalogue.")
     quantity: Points
 
 
 class ReservationRequest(Shape):
     business_unit: _Unit
-    redeemer_id: Text = Field(description="One of your redeemers.", examples=["HARBOUR_STORES"])
-    redemption_id: Text = Field(description="One that the redeemer offers.", examples=["AT_TILL"])
+    redeemer_id: Id = Field(description="One of your redeemers.", examples=["HARBOUR_STORES"])
+    redemption_id: Id = Field(description="One that the redeemer offers.", examples=["AT_TILL"])
     reservation_amount: Points | None = Field(
         None, description="Else the total of catalogueItems.", examples=[500]
     )
@@ -161,7 +164,7 @@ class ReservationRequest(Shape):
     contributions: dict[Text, JudgedPoints] = Field(
         {}, description="Points from each household member, by account id or loyalty id."
     )
-    fulfillment_email_key: Text | None = Field(
+    fulfillment_email_key: Id | None = Field(
         None,
         description="A key of the member's address book, for STATEMENT_CREDIT and DIRECT_DEPOSIT.",
     )
@@ -181,7 +184,7 @@ class ReservationRequest(Shape):
 
 class RedemptionRequest(Shape):
     business_unit: _Unit
-    reservation_token: Text = Field(description="From the reservation.")
+    reservation_token: Id = Field(description="From the reservation.")
     external_reference_id: Text | None = Field(
         None, description="A repeat with the same one gets the first answer.", examples=["R-1002"]
     )
@@ -192,7 +195,7 @@ class RedemptionRequest(Shape):
 
 
 class VoidRequest(Shape):
-    original_transaction_id: Text = Field(description="One of your rewards or redemptions.")
+    original_transaction_id: Id = Field(description="One of your rewards or redemptions.")
     external_reference_id: Text | None = None
     channel: _Channel = None
 

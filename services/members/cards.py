@@ -4,7 +4,7 @@ import secrets
 
 from models.audit import Action
 from models.base import db
-from models.members import CardStatus, Member
+from models.members import Card, CardStatus, Member
 from services.base import bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
@@ -12,6 +12,8 @@ from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal, invalid
 from services.events import activity
 from services.members import card_numbers, lookup, search_terms
+
+_IN_WRONG_HANDS = (CardStatus.LOST_OR_STOLEN, CardStatus.FRAUD_ABUSE)
 
 
 def unused_number() -> str:
@@ -21,7 +23,12 @@ def unused_number() -> str:
     return number
 
 
-clean_number = card_numbers.clean
+def number_to_tell(member: Member, presented: str | None) -> str:
+    """The current card's, except to someone who may have stolen the one that they presented."""
+    if presented in (None, member.loyalty_id):
+        return member.loyalty_id
+    card = db.session.get_one(Card, presented)
+    return card.loyalty_id if card.status in _IN_WRONG_HANDS else member.loyalty_id
 
 
 def issue(member: Member) -> None:

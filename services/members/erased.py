@@ -7,8 +7,9 @@ from typing import Literal, get_args
 from sqlalchemy import select
 
 from models.base import db
-from models.members import ErasedIdentifier, ErasureKey, Member
+from models.members import ErasedIdentifier, ErasureKey
 from services.base.database.statements import Statement, among, upsert
+from services.members.traces import Details
 
 Column = Literal["external_id", "email_key", "phone"]
 
@@ -20,11 +21,12 @@ _KNOWN = Statement(
 )
 
 
-def remember(member: Member) -> None:
+def remember(details: Details) -> None:
     key = db.session.scalars(select(ErasureKey.secret)).one()
     insert = upsert(db.engine.dialect, ErasedIdentifier).on_conflict_do_nothing()
+    columns = details | {"email_key": {each.lower() for each in details["email"]}}
     for column in get_args(Column):
-        if value := getattr(member, column):
+        for value in columns[column]:
             db.session.execute(insert.values(digest=_digest(key, column, value)))
 
 

@@ -1,33 +1,34 @@
-"""The console's one search box.
-
-Each member has a few folded terms, and a search is a prefix of one: a single index range,
-however many members there are.
-"""
+"""The console's one search box. Every way of reading the text is tried, each through an index."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    SQLColumnExpression,
-    Text,
-    and_,
-    func,
-    select,
-)
+from sqlalchemy import Select, Text, func, literal, select, union_all
 
 from models.base import db
 from models.ledger import Reservation, Transaction
-from models.members import Member, SearchTerm
+from models.members import Card, CardKey, Member, SearchTerm
+from models.partners import IdentifierType
 from services.base import bounds
 from services.ledger import history
-from services.members.search_terms import fold, index, store, terms_for, words_of
-
-__all__ = ["Results", "find", "fold", "index", "store", "terms_for"]
+from services.members import card_numbers, lookup
+from services.members.search_terms import (
+    FEWEST_LAST_DIGITS,
+    ending,
+    fold,
+    words_of,
+)
+from services.program.current import Program
 
 _GUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_PASTED_EMAIL = re.compile(r"(?:<|mailto:)(?:mailto:)?([^<>\s]+@[^<>\s?]+)", re.IGNORECASE)
 _MOST_CANDIDATES = 50_000
+
+_Query = Select[*tuple[Any, ...]]  # of a member's id, and the term that found them
 
 
 @dataclass(frozen=True)
@@ -41,53 +42,76 @@ class Results:
         return len(self.members) + len(self.reservations) + len(self.transactions)
 
 
-def find(text: str, limit: int) -> Results:
+def find(program: Program, text: str, limit: int) -> Results:
     text = text.strip()[: bounds.MAX_IDENTIFIER]
-    if _GUID.fullmatch(guid := text.lower()):
-        exact = Results(
-            db.session.scalars(select(Member).filter_by(account_id=guid)).all(),
-            db.session.scalars(select(Reservation).filter_by(token=guid)).all(),
-            db.session.scalars(select(Transaction).filter_by(transaction_id=guid)).all(),
-            has_more=False,
-        )
-        if exact:
-            return exact
-    member_ids = _matching_members(text, limit + 1)
+    if not (seen := bounds.as_seen(text)):
+        return Results([], [], [], has_more=False)
+    member_ids = _matching_members(program, text, limit + 1)
     members = db.session.scalars(select(Member).where(Member.id.in_(member_ids[:limit]))).all()
-    referenced = history.with_reference({text, text.upper(), text.lower()}, limit)
-    return Results(
-        sorted(members, key=lambda member: member_ids.index(member.id)),
-        [],
-        referenced,
-        has_more=len(member_ids) > limit,
+    transactions = list(history.with_reference({seen, seen.upper(), seen.lower()}, limit))
+    reservations: Sequence[Reservation] = []
+    if _GUID.fullmatch(guid := seen.lower()):
+        reservations = db.session.scalars(select(Reservation).filter_by(token=guid)).all()
+        if (found := history.by_id(guid)) and found not in transactions:
+            transactions.insert(0, found)
+    members = sorted(members, key=lambda member: member_ids.index(member.id))
+    return Results(members, reservations, transactions, has_more=len(member_ids) > limit)
+
+
+def _matching_members(program: Program, text: str, limit: int) -> list[int]:
+    """Whole identifiers first. The other readings then take turns, so none crowds another out."""
+    whole = list(_by_identifier(program, text))
+    parts = [
+        select(literal(number), *query.limit(3 * limit).subquery().c)
+        for number, query in enumerate([*whole, *_by_term(text)])
+    ]
+    found = defaultdict(list)
+    for number, member_id, _ in sorted(db.session.execute(union_all(*parts)), key=_term_and_id):
+        found[number].append(member_id)
+    first = [each for number in range(len(whole)) for each in found.pop(number, [])]
+    rest = (
+        each for turn in zip_longest(*(found[n] for n in sorted(found))) for each in turn if each
     )
+    return list(dict.fromkeys([*first, *rest]))[:limit]
 
 
-def _matching_members(text: str, limit: int) -> list[int]:
-    """Best first: an exact term sorts before the longer ones that start with it."""
-    if not (prefix := fold(text)):
-        return []
-    by_term = select(SearchTerm.member_id).order_by(SearchTerm.term, SearchTerm.member_id)
+def _term_and_id(row: Any) -> tuple[str, int]:
+    """An exact term sorts before the longer ones that start with it."""
+    return row[2], row[1]
 
-    def starting_with(prefix: str) -> list[int]:
-        query = by_term.where(_starts(SearchTerm.term, prefix)).limit(3 * limit)
-        return list(db.session.scalars(query))
 
-    found = starting_with(prefix)
-    if not found and prefix.isdigit() and prefix.startswith("0") and len(prefix) > 7:
-        found = starting_with(prefix.lstrip("0") or "0")  # a phone number with a dialling prefix
-    words = sorted(words_of(text), key=len, reverse=True)
-    if not found and len(words) == 2:  # a whole name after the start of the other
-        found = starting_with("".join(words_of(text)[::-1]))
-    if not found and len(words) > 1:  # the start of each word, as in "sil an" for Ana Silva
+def _by_identifier(program: Program, text: str) -> Iterator[_Query]:
+    """As the partner API would read it."""
+    key, cards = card_numbers.key_of(text), select(Card.member_id, literal(""))
+    yield cards.where(Card.loyalty_id == text)
+    yield cards.where(Card.loyalty_id == key)
+    yield cards.join(CardKey).where(CardKey.key == key)
+    for kind in (each for each in IdentifierType if each is not IdentifierType.LOYALTY_ID):
+        column, spellings = lookup.spellings_of(program, kind, text)
+        if spellings:
+            yield select(Member.id, literal("")).where(column.in_(spellings))
+
+
+def _by_term(text: str) -> Iterator[_Query]:
+    prefix, words = fold(text), words_of(text)
+    prefixes = [prefix, *map(fold, _PASTED_EMAIL.findall(text)[:1])]
+    if prefix.isdigit() and len(prefix) >= FEWEST_LAST_DIGITS:
+        prefixes.append(ending(prefix))
+    if prefix.isdigit() and len(prefix) > 7:  # the start of a phone number, with a dialling prefix
+        prefixes.append(prefix.lstrip("0"))
+    is_name = len(words) > 1 and all(map(str.isalpha, words))
+    if is_name and len(words) == 2:  # a whole name after the start of the other
+        prefixes.append("".join(reversed(words)))
+    yield from map(_starting_with, dict.fromkeys(filter(None, prefixes)))
+    if is_name:  # the start of each word, as in "sil an" for Ana Silva
         # A name's terms each hold all of its words, so one range of the index is enough.
-        candidates = by_term.add_columns(SearchTerm.term).where(_starts(SearchTerm.term, words[0]))
-        pool = candidates.limit(_MOST_CANDIDATES).subquery()
-        rest = func.substr(pool.c.term, len(words[0]) + 1, type_=Text)
-        query = select(pool.c.member_id).where(*(rest.contains(word) for word in words[1:]))
-        found = list(db.session.scalars(query.limit(limit)))
-    return list(dict.fromkeys(found))[:limit]
+        longest, *others = sorted(words, key=len, reverse=True)
+        pool = _starting_with(longest).limit(_MOST_CANDIDATES).subquery()
+        rest = func.substr(pool.c.term, len(longest) + 1, type_=Text)
+        yield select(*pool.c).where(*(rest.contains(word) for word in others))
 
 
-def _starts(term: SQLColumnExpression[str], prefix: str) -> ColumnElement[bool]:
-    return and_(term >= prefix, term < prefix + "\U0010ffff")
+def _starting_with(prefix: str) -> _Query:
+    query = select(SearchTerm.member_id, SearchTerm.term)
+    query = query.where(SearchTerm.term >= prefix, SearchTerm.term < prefix + "\U0010ffff")
+    return query.order_by(SearchTerm.term, SearchTerm.member_id)

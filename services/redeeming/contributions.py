@@ -1,20 +1,20 @@
 """Who pays what when a household redeems."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-from sqlalchemy import select
-
-from models.members import Card
-from services.base.database.statements import Statement, among
+from services.base import bounds
 from services.base.refusals import Reason, Refusal
 from services.ledger.accounts import Account
+from services.members import card_numbers
 from services.program.current import Program
 from services.program.settings import HOUSEHOLD_LOGICS, REQUEST_DEFINED
 from services.redeeming.offers import Offer
 
-_CARDS = Statement(
-    lambda sql: select(Card.loyalty_id, Card.member_id).where(among(sql, Card.member_id, "ids"))
-)
+
+class Named(NamedTuple):
+    name: str  # as the request had it, which for a stolen card is not its replacement
+    points: int
 
 
 def split(amount: int, weights: Sequence[int]) -> list[int]:
@@ -59,23 +59,22 @@ def check_named(
     household: Sequence[Account],
     named: Mapping[str, int | None],
     offer: Offer,
-) -> dict[int, int]:
-    """Points by member id, from contributions keyed by account id or loyalty id."""
+) -> dict[int, Named]:
+    """Each part by member id, from contributions keyed by account id or loyalty id."""
     if not all(points and points > 0 for points in named.values()):
         why = "Each contribution must be a whole number of points above zero."
         raise Refusal(Reason.CONTRIBUTION_NOT_POSITIVE, why)
     if member.household_id is None:
         raise Refusal(Reason.NO_HOUSEHOLD, "The member is not in a household.")
 
-    known = {each.account_id: each.id for each in household}
-    if not known.keys() >= named.keys():
-        known |= _CARDS.mapping(ids=[each.id for each in household])
+    known = _contributors(household, named)
     if outsiders := ", ".join(key for key in named if key not in known):
         why = f"These are not in the household: {outsiders}."
         raise Refusal(Reason.CONTRIBUTOR_OUTSIDE_HOUSEHOLD, why, subject=outsiders)
-    parts: dict[int, int] = {}
+    parts: dict[int, Named] = {}
     for key, points in named.items():
-        parts[known[key]] = parts.get(known[key], 0) + (points or 0)
+        name, earlier = parts.get(known[key], (key, 0))
+        parts[known[key]] = Named(name, earlier + (points or 0))
 
     if not member.is_primary:
         why = "Only the primary member may say who contributes."
@@ -83,7 +82,7 @@ def check_named(
     if set(parts) != {member.id} and program.settings.households.logic != REQUEST_DEFINED:
         why = "This program splits a household's redemptions in proportion."
         raise Refusal(Reason.SECONDARY_CONTRIBUTION, why)
-    if (given := sum(parts.values())) != offer.points:
+    if (given := sum(part.points for part in parts.values())) != offer.points:
         write = program.formats
         raise Refusal(
             Reason.CONTRIBUTIONS_MISS_CATALOGUE
@@ -91,16 +90,30 @@ def check_named(
             else Reason.CONTRIBUTIONS_MISS_AMOUNT,
             f"The contributions come to {write.points(given)}, not {write.number(offer.points)}.",
         )
-    require_eligible(member, [each for each in household if each.id in parts])
+    require_eligible(member, [each for each in household if each.id in parts], parts)
     return parts
 
 
-def require_eligible(member: Account, contributors: Sequence[Account]) -> None:
+def _contributors(household: Sequence[Account], names: Iterable[str]) -> dict[str, int]:
+    """The member id for each name that is of someone in the household."""
+    ids = {each.account_id: each.id for each in household}
+    known = {name: ids[seen] for name in names if (seen := bounds.as_seen(name).lower()) in ids}
+    if cards := [name for name in names if name not in known]:
+        for name, matches in card_numbers.find_all(cards).items():
+            if any(each.member_id in ids.values() for each in matches):
+                known[name] = card_numbers.only(name, matches).member_id
+    return known
+
+
+def require_eligible(
+    member: Account, contributors: Sequence[Account], named: Mapping[int, Named] | None = None
+) -> None:
     if refusal := member.bar_to_redeeming():
         raise refusal
     for each in contributors:
         if refusal := each.bar_to_redeeming():
-            why = f"The contributor with card {each.loyalty_id} cannot redeem. {refusal.sentence}"
+            name = named[each.id].name if named else each.account_id
+            why = f"The contributor {name} cannot redeem. {refusal.sentence}"
             raise Refusal(refusal.reason, why, subject=refusal.subject)
 
 
@@ -109,16 +122,16 @@ def fund(
     member: Account,
     pool: Pool,
     points: int,
-    named: Mapping[int, int] | None,
+    named: Mapping[int, Named] | None,
 ) -> list[tuple[Account, int]]:
     """Each contributor's part. Nobody is overdrawn, and nobody has a part of zero."""
     write = program.formats
     if named:
-        parts = [named.get(each.id, 0) for each in pool]
+        parts = [named[each.id].points if each.id in named else 0 for each in pool]
         for each, part in zip(pool, parts, strict=True):
             if part > each.available:
                 has = write.points(each.available)
-                why = f"The contributor with card {each.loyalty_id} has {has} available."
+                why = f"The contributor {named[each.id].name} has {has} available."
                 raise Refusal(Reason.INSUFFICIENT_HOUSEHOLD_FUNDS, why)
     elif points > pool.available:
         reason, who = Reason.INSUFFICIENT_FUNDS, "member"

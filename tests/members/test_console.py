@@ -5,41 +5,11 @@ import pytest
 from services.base import clock
 from services.operations import housekeeping
 from tests.harness.desk import advance
-
-
-def found(console, text):
-    return console.get("/search/suggestions", query_string={"q": text}).texts(
-        "[role=option] strong"
-    )
+from tests.members.test_search import found
 
 
 def timeline(page):
     return page.texts(".lines > li")
-
-
-def test_search_forgives_how_things_are_typed(desk):
-    console, member = desk.console("cy"), desk.member("001001")
-    for text in (
-        *("renee cote", "CÔTÉ, Renée", "cot ren", "RENEE@example", "00-10 01"),
-        *("(416) 555-0111", "+1 416 555 0111", member.account_id.upper(), "crm/7"),
-    ):
-        assert found(console, text) == ["Renée Côté"], text
-    assert found(console, "ohara") == ["Tom O'Hara"]
-    assert len(found(console, "rossi")) == 4
-    assert found(console, "%") == found(console, "zzz") == []
-
-
-def test_search_finds_tokens_transactions_and_references(desk):
-    console, till = desk.console("cy"), desk.till("1003")
-    rewarded = till.reward(5, externalReferenceId="R 77")["transactionId"]
-    token = till.reserve(500)["reservationToken"]
-    for text, path in (
-        (token, f"/reservations/{token}"),
-        (rewarded, f"/transactions/{rewarded}"),
-        ("r 77", f"/transactions/{rewarded}"),
-        ("1003", desk.page_of("1003")),
-    ):
-        assert console.get("/members", query_string={"q": text, "go": 1}).path == path
 
 
 def test_the_timeline_pages_with_a_running_balance(desk):
@@ -230,38 +200,6 @@ def test_closing_releases_every_hold_that_it_drew_on(desk):
     assert (desk.member("2002").status, desk.member("2002").balance) == ("closed", 0)
     reopen = desk.console("cy").send(f"{desk.page_of('2002')}/status", reason="x")
     assert "Only a manager" in reopen.text
-
-
-def test_erasing_leaves_no_personal_data_and_the_ledger_whole(desk):
-    desk.run("webhook", "add", "http://127.0.0.1:9/unused")
-    console, page = desk.console("mia"), desk.page_of("001001")
-    token = desk.till("001001").reserve(500)["reservationToken"]
-    console.send(f"/reservations/{token}/release", reason="Renée asked")
-    console.send(f"{page}/edit", phone="+14165550177")
-    console.send(f"{page}/note", note="Renée lives at 1 Elm St")
-    console.send(f"{page}/reward", points="5", note="For Renée").submit("Add")
-    assert "Close the account" in console.get(f"{page}/erase").text
-    console.send(f"{page}/close", reason="Renée asked")
-    assert "confirm" in console.send(f"{page}/erase").errors
-
-    console.send(f"{page}/erase", confirm=True)
-
-    tables = desk.app.extensions["sqlalchemy"].metadata.tables
-    stored = str([desk.sql(f"SELECT * FROM {name}") for name in tables]).lower()
-    for trace in (
-        "renée",
-        "ren\\\\u00e9e",
-        "renee",
-        "côté",
-        "5550111",
-        "5550177",
-        "pay@",
-        "elm st",
-        "crm/7",
-    ):
-        assert trace not in stored
-    assert desk.balances("001001") == [12005]
-    assert "erased" in console.send(f"{page}/note", note="Renée").text
 
 
 def test_the_audit_log_is_filtered_and_shows_before_and_after(desk):

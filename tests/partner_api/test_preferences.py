@@ -52,3 +52,22 @@ def test_only_a_later_change_to_an_active_preference_notifies(desk):
     till.prefer(500)
     till.reward(1)
     assert notifications(desk) == 1
+
+
+def test_while_the_feature_is_off_a_preference_is_kept_but_does_nothing(desk):
+    till, console, page = desk.till("1002"), desk.console("cy"), desk.page_of("1002")
+    till.prefer(1000)
+    desk.configure(features={"redemption_preference": False})
+
+    till.reward(400)
+
+    assert notifications(desk) == 0
+    shown = console.get(page)
+    assert "notifies nobody" in shown.text and "Notify at" not in shown.text
+    assert f"{page}/preference" not in shown.response.text
+    assert console.get(f"{page}/preference").status >= 400
+    assert "preference" not in console.get(desk.page_of("1003")).text
+    desk.configure(features={"redemption_preference": True})
+    assert till.call("GET", PATH)["preference"]["thresholdPoints"] == 1000
+    till.reward(1)
+    assert notifications(desk) == 1

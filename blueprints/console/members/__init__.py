@@ -5,9 +5,10 @@ from blueprints.console.members import (
     closing,
     households,
     page,
+    privacy,
     rewards,
     search,
     transactions,
 )
 
-SCREENS = (actions, closing, households, page, rewards, search, transactions)
+SCREENS = (actions, closing, households, page, privacy, rewards, search, transactions)

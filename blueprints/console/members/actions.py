@@ -8,7 +8,6 @@ from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import (
     Choice,
-    Confirmation,
     EditForm,
     Form,
     Hidden,
@@ -23,7 +22,7 @@ from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.members.page import page_of
 from models.members import NO_TIER, AccountStatus, CardStatus, PreferenceStatus
 from services.base.refusals import Reason, Refusal
-from services.desk import adjustments, erasure, tiers
+from services.desk import adjustments, tiers
 from services.members import cards, lookup, notes, profiles
 from services.members.profiles import Profile
 from services.redeeming import preferences
@@ -76,10 +75,6 @@ class PreferenceForm(Form):
 
 class NoteForm(Form):
     note = Paragraph("Note", "Every member of staff can read it.", required=True)
-
-
-class EraseForm(Form):
-    confirm = Confirmation("I understand that this cannot be undone")
 
 
 @blueprint.route("/new", methods=GET_AND_POST)
@@ -180,6 +175,7 @@ def fraud_block(account_id: str, change: str) -> Page:
 @access.serve_members
 def set_preference(account_id: str) -> Page:
     member, program = lookup.get(account_id), g.program
+    program.require_feature("redemption_preference")
     form = PreferenceForm(
         threshold=member.preference_threshold,
         status=member.preference_status or PreferenceStatus.ACTIVE,
@@ -211,22 +207,3 @@ def add_note(account_id: str) -> Page:
         return "The note is added."
 
     return dialog("Add a note", form, act, page_of(member), button="Add note", once=True)
-
-
-@blueprint.route("/<account_id>/erase", methods=GET_AND_POST)
-@access.manage
-def erase(account_id: str) -> Page:
-    member, form = lookup.get(account_id), EraseForm()
-    erasure.require_closed(member)
-    warning = (
-        "The name, contact details, notes and reasons go, from the audit log and stored events "
-        "too. Card numbers and the ledger stay."
-    )
-    form.confirm.warn([warning])
-
-    def act() -> str:
-        form.confirm.require()
-        erasure.erase(member.id, actor())
-        return "The personal data is erased."
-
-    return dialog("Erase personal data", form, act, page_of(member), button="Erase", danger=True)

@@ -1,6 +1,6 @@
 """The one search box, with live results."""
 
-from flask import render_template, request, url_for
+from flask import g, render_template, request, url_for
 
 from blueprints.console.kit import access
 from blueprints.console.kit.access import go_to
@@ -14,7 +14,7 @@ blueprint = access.screen("search")
 @access.read
 def find() -> Page:
     text = request.args.get("q", "").strip()
-    results = search.find(text, 50) if text else None
+    results = search.find(g.program, text, 50) if text else None
     if results is not None and len(results) == 1 and "go" in request.args:
         return go_to(_only_address(results))
     newest = [] if text else lookup.newest(12)
@@ -28,7 +28,7 @@ def suggest() -> Page:
     if not text:
         return ""
     return render_template(
-        "members/search/suggestions.html", text=text, results=search.find(text, 7)
+        "members/search/suggestions.html", text=text, results=search.find(g.program, text, 7)
     )
 
 

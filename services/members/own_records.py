@@ -1,0 +1,100 @@
+"""Taking an erased person out of the records of their own account."""
+
+import re
+from typing import Any
+
+import msgspec
+from sqlalchemy import CompoundSelect, delete, or_, select, tuple_, union_all, update
+
+from models.audit import AuditRow
+from models.base import Document, db
+from models.ledger import Entry, Reservation, Transaction, TransactionType
+from models.members import Member
+from models.partners import IdempotencyRecord, MemberSession
+from models.purchases import Purchase, Return
+from services.base.database.statements import constant
+from services.members.mentions import FREE_TEXT
+from services.members.traces import ERASED, FIELDS, Traces
+
+AnswerKey = tuple[int, str]
+
+_AUDITED_PERSONAL = {*FIELDS, "email_key", "email_book", "household", "note"}
+_GUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_BATCH = 2000
+
+
+def answers_about(member: Member) -> list[AnswerKey]:
+    """A stored answer names no member, but has the id of something of theirs. This reads all."""
+    tokens = select(Reservation.token).filter_by(member_id=member.id)
+    ids = {member.account_id, *db.session.scalars(tokens)}
+    ids.update(db.session.scalars(_transactions_of(member.id)))
+    order = (IdempotencyRecord.partner_id, IdempotencyRecord.key)
+    query = first = select(*order, IdempotencyRecord.answer).order_by(*order).limit(_BATCH)
+    found = []
+    while rows := db.session.execute(query).all():
+        found += [(row[0], row[1]) for row in rows if ids & set(_GUID.findall(row.answer or ""))]
+        query = first.where(tuple_(*order) > tuple(rows[-1][:2]))
+    return found
+
+
+def clear(member_id: int, answers: list[AnswerKey], person: Traces) -> None:
+    """Mark the member erased first, or the ledger refuses the change to their references."""
+    for model, names in (*FREE_TEXT.items(), (Reservation, ("fulfilment_email_key",))):
+        cleared = dict.fromkeys(names)
+        db.session.execute(update(model).filter_by(member_id=member_id).values(cleared))
+    has_state = or_(AuditRow.before.is_not(None), AuditRow.after.is_not(None))
+    for row in db.session.scalars(select(AuditRow).filter_by(member_id=member_id).where(has_state)):
+        row.before, row.after = _impersonal(row.before), _impersonal(row.after)
+    db.session.execute(delete(MemberSession).filter_by(member_id=member_id))
+    _clear_answers(answers, person)
+    _clear_references(member_id, person)
+    _clear_purchases(member_id, person)
+
+
+def _impersonal(state: Document | None) -> Document | None:
+    """It still shows which fields changed."""
+    return state and {k: ERASED if v and k in _AUDITED_PERSONAL else v for k, v in state.items()}
+
+
+def _clear_answers(keys: list[AnswerKey], person: Traces) -> None:
+    """A retry still gets its first answer, unless the key or the answer is itself personal."""
+    for record in filter(None, (db.session.get(IdempotencyRecord, key) for key in keys)):
+        if person.found_in(f"{record.key} {msgspec.json.decode(record.answer or '{}')}"):
+            db.session.delete(record)
+
+
+def _transactions_of(member_id: int) -> CompoundSelect[Any]:
+    """By way of entries and reservations, as transactions have no index by member."""
+    theirs = select(Entry.transaction_id).filter_by(member_id=member_id)
+    redeemed = select(Reservation.transaction_id).filter_by(member_id=member_id)
+    voids = select(Transaction.transaction_id).where(
+        Transaction.type == constant(TransactionType.VOID),
+        Transaction.original_transaction_id.in_(redeemed),
+    )
+    return union_all(theirs, redeemed, voids)
+
+
+def _clear_references(member_id: int, person: Traces) -> None:
+    is_theirs = Transaction.transaction_id.in_(_transactions_of(member_id))
+    places: list[tuple[Any, Any, tuple[str, ...]]] = [
+        (Transaction, is_theirs, ("reference", "reference_key", "channel")),
+        (Reservation, Reservation.reference.is_not(None), ("reference",)),
+    ]
+    for model, condition, names in places:
+        query = select(model.id, *(getattr(model, name) for name in names))
+        rows = db.session.execute(query.where(condition, model.member_id == member_id)).all()
+        for key, *texts in rows:
+            if (scrubbed := [text and person.scrub(text) for text in texts]) != texts:
+                values = dict(zip(names, scrubbed, strict=True))
+                db.session.execute(update(model).filter_by(id=key).values(values))
+
+
+def _clear_purchases(member_id: int, person: Traces) -> None:
+    for purchase in db.session.scalars(select(Purchase).filter_by(member_id=member_id)):
+        sale = msgspec.json.decode(purchase.sale)
+        if person.found_in(channel := sale.get("channel") or ""):
+            purchase.sale = msgspec.json.encode(sale | {"channel": person.scrub(channel)}).decode()
+    returns = select(Return).join(Purchase).where(Purchase.member_id == member_id)
+    for each in db.session.scalars(returns):
+        if person.found_in(each.reference):  # the id keeps it apart from the purchase's others
+            each.reference = f"{person.scrub(each.reference)} {each.id}"
