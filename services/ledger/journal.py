@@ -21,6 +21,7 @@ from services.ledger.accounts import Account
 from services.ledger.lots import Purses
 from services.ledger.postings import Part, Posting, Unwritten, first_open_day
 from services.ledger.purses import Lot
+from services.ledger.vouchers import Exchanges
 from services.program.current import Program, current_program
 
 _BLANK = dict.fromkeys(storage.columns_of(Transaction))
@@ -44,6 +45,7 @@ class Journal:
         self.today = days.of(self.now, program.zone)
         self.purses = Purses(program.settings.expiry, self.now)
         self._unwritten = Unwritten(program, self.now, self.today, self.purses, self.begin)
+        self.vouchers = Exchanges(self._unwritten)
         self._books: Program | None = None
         self._is_spent = False
 
@@ -95,7 +97,8 @@ class Journal:
         if self._is_spent or not all(part.account.locked for part in parts):
             raise RuntimeError("A journal is written once, for real accounts that are locked.")
         self._is_spent = True
-        self._announce(parts)
+        self.vouchers.buy_automatic()
+        outbox = self._announce(parts)
         postings = dict.fromkeys(part.posting for part in parts)
         first_parts = {part.account.id: part for part in reversed(parts)}
         storage.write(
@@ -114,8 +117,10 @@ class Journal:
                 for member_id, part in first_parts.items()
             ],
         )
+        self.vouchers.write(outbox)
+        outbox.write()
 
-    def _announce(self, parts: list[Part]) -> None:
+    def _announce(self, parts: list[Part]) -> Outbox:
         outbox = Outbox(self.program, self.now)
         for part in parts:
             outbox.add(
@@ -129,7 +134,7 @@ class Journal:
             is_watched = self.program.settings.features.redemption_preference
             if is_watched and part.points and not part.is_passing:
                 self._watch_threshold(part.account, part.balance_after, outbox)
-        outbox.write()
+        return outbox
 
     def _watch_threshold(self, account: Account, balance: int, outbox: Outbox) -> None:
         threshold = account.preference_threshold

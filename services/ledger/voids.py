@@ -9,12 +9,13 @@ from sqlalchemy import select, update
 from models.base import db
 from models.ledger import Reservation, Transaction, TransactionType
 from models.purchases import Purchase
+from models.vouchers import Voucher, VoucherStatus
 from services.base import clock
 from services.base.actors import Actor, Permission
 from services.base.database.statements import constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.ledger import accounts, history, lots, write_offs
+from services.ledger import accounts, history, lots, vouchers, write_offs
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
 from services.ledger.postings import Part
@@ -53,7 +54,7 @@ def members_of(original: Transaction) -> set[int]:
 def check(program: Program, original: Transaction, actor: Actor) -> list[Part]:
     """What a void would move now."""
     journal, touched = Journal(program, actor), accounts.read_all(members_of(original))
-    _require_voidable(journal, original, touched[original.member_id])
+    _require_voidable(journal, original, touched[original.member_id], vouchers.bought_by(original))
     return add(journal, original, touched)
 
 
@@ -72,9 +73,14 @@ def void(
         why = "The transaction belongs to another member."
         raise Refusal(Reason.ANOTHER_MEMBERS_TRANSACTION, why)
     locked = accounts.lock_all(members_of(original))
+    voucher = vouchers.bought_by(original, locked=True)
     journal = Journal(program, actor)
-    _require_voidable(journal, original, locked[member_id])
+    _require_voidable(journal, original, locked[member_id], voucher)
     [part, *_] = add(journal, original, locked, reference=reference, channel=channel)
+    if voucher:
+        voucher.state = VoucherStatus.CANCELLED
+        if voucher.is_automatic:  # else its points would buy it again, and it could never go
+            journal.vouchers.buy_none()
     journal.write()
     if original.reservation_id:
         db.session.execute(
@@ -115,7 +121,9 @@ def add(
     return list(parts.values())
 
 
-def _require_voidable(journal: Journal, original: Transaction, owner: Account) -> None:
+def _require_voidable(
+    journal: Journal, original: Transaction, owner: Account, voucher: Voucher | None
+) -> None:
     if void_of(original):
         raise Refusal(Reason.ALREADY_VOIDED, "The transaction has already been voided.")
     if not may_void(original, journal.actor):
@@ -130,6 +138,10 @@ def _require_voidable(journal: Journal, original: Transaction, owner: Account) -
         raise Refusal(Reason.NOT_VOIDABLE, why)
     if original.type == TransactionType.WRITE_OFF and owner.is_closed:
         raise Refusal(Reason.NOT_VOIDABLE, "Reopen the account before voiding its write-off.")
+    if voucher:
+        vouchers.require_cancellable(voucher, journal.now)
+        if journal.actor.partner_id is None:  # staff can stop a lost voucher as long as it is good
+            return
     window = milliseconds(journal.program.settings.limits.void_within)
     if journal.now - original.recorded_at > window:
         days = f"{round(Decimal(window) / clock.DAY, 6).normalize():f}"
