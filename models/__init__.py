@@ -13,6 +13,7 @@ from models import (
     program,
     purchases,
     staff,
+    vouchers,
 )
 
 __all__ = [
@@ -28,4 +29,5 @@ __all__ = [
     "program",
     "purchases",
     "staff",
+    "vouchers",
 ]

@@ -133,6 +133,8 @@ def add(register: Register, account: Account, sale: Sale, payment: Payment | Non
     bought = Bought(posting.id, account.id, *where, sold, answer)
     bought.partner_id, bought.rep = posting.row["partner_id"], posting.row["rep"]
     answer.tier = register.add(account, bought).tier
+    journal.vouchers.buy_automatic(answer.tier)  # now, so that the answer has the balance after it
+    answer.balance, answer.available = account.balance, account.available
     return bought
 
 

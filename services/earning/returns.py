@@ -100,6 +100,7 @@ def add(
     write_offs.add_if_closed(register.journal, account, posting)
 
     register.keep_only(account, bought, Kept(records.to_stored(lines), awards), reference)
+    register.journal.vouchers.buy_automatic()  # with points that came back
     standing = (account.owed, account.balance, account.available)
     answer = Returned(posting.id, reversed_points, restored, value, bought.currency, *standing)
     bought.returns[reference] = contents, answer

@@ -8,7 +8,7 @@ from typing import Any
 from models.ledger import TransactionType
 from models.members import NO_TIER
 from services.base import days
-from services.reports import valuation
+from services.reports import valuation, vouchers
 from services.reports.books import Books
 from services.reports.periods import Period
 from services.reports.tables import Amount, Table
@@ -60,9 +60,10 @@ def roll_forward(books: Books, period: Period) -> Table:
 
     def rows(line: str, points: int | None, value: Any) -> Iterator[tuple[Any, ...]]:
         """A row for each currency. Only the first has the points, so that the column adds up."""
-        if not rolled.currencies and points is not None:
+        currencies = sorted({*rolled.currencies, *(value if line == vouchers.LINE else ())})
+        if not currencies and points is not None:
             yield line, points, None, None
-        for position, currency in enumerate(rolled.currencies):
+        for position, currency in enumerate(currencies):
             amount = Amount(value.get(currency, 0), currency)
             yield line, 0 if position and points is not None else points, currency, amount
 
@@ -73,11 +74,13 @@ def roll_forward(books: Books, period: Period) -> Table:
     table += rows("Closing", rolled.closing.points, rolled.closing.value)
     table += rows("Value of closing", None, rolled.closing.value)
     for line, points in rolled.closing.apart.items():
-        table += rows(line, points, rolled.closing.value_of(Counter({NO_TIER: points})))
+        by_rule = rolled.closing.value_of(Counter({NO_TIER: points}))
+        table += rows(line, points, rolled.closing.vouchers if line == vouchers.LINE else by_rule)
     note = (
         "Issued includes opening balances, and is net of points taken back. Revaluation is what "
         "changes of rules and tiers, and rounding, did to the value. Pending points are part of "
-        f"Closing; what members owe after returns is not. {rolled.closing.method}"
+        "Closing; what members owe after returns is not, and nor are unused vouchers, which have "
+        f"their own value. {rolled.closing.method}"
     )
     return Table("Liability", note, ("Line", "Points", "Currency", "Value"), table)
 

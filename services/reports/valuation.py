@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from services.base.days import Day
 from services.ledger import totals
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, RuleBook, RuleInForce, Terms
+from services.reports import vouchers
 from services.reports.books import Books, booked_after
 from services.reports.periods import Period
 
@@ -47,6 +48,7 @@ class Basis:
     after_months: int
     accounts: dict[str, str]
     apart: dict[str, int]  # the points of the lines that follow Closing
+    vouchers: dict[str, int] = field(default_factory=dict)  # the unused ones' value, by currency
 
     @classmethod
     def from_document(cls, stored: Document) -> "Basis":
@@ -73,7 +75,7 @@ def at_end_of(books: Books, day: Day) -> Basis:
         return Basis.from_document(closed.bases[day])
     later = Basis.from_document(closed.bases[min(closed.bases)])
     value, apart = dict.fromkeys(later.value, 0), dict.fromkeys(later.apart, 0)
-    return replace(later, points=0, value=value, apart=apart)
+    return replace(later, points=0, value=value, apart=apart, vouchers={})
 
 
 def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
@@ -95,10 +97,10 @@ def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
             method += (
                 f" No rule there covers {program.formats.points(uncovered)}, so they are left out."
             )
-        # No voucher can be bought, but finance's imports rely on the line being there.
-        apart = {"Pending": _pending(program, day), "Owed": so_far["owed"], "Unused vouchers": 0}
+        cost, worth = vouchers.unused_at_end_of(program, day)
+        apart = {"Pending": _pending(program, day), "Owed": so_far["owed"], vouchers.LINE: cost}
         months, accounts = settings.expiry.after_months, dict(settings.accounts)
-        basis = Basis(rates, points, {}, method, months, accounts, apart)
+        basis = Basis(rates, points, {}, method, months, accounts, apart, worth)
         bases[day] = replace(basis, value=dict(basis.value_of(by_tier)))
     return bases
 

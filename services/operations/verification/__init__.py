@@ -12,6 +12,7 @@ from services.operations.verification import (
     purchases,
     safeguards,
     transactions,
+    vouchers,
 )
 
 
@@ -33,6 +34,7 @@ def mismatches_in_data() -> Iterator[str]:
         *transactions.checks(),
         *holds.checks(now),
         *purchases.checks(),
+        *vouchers.checks(),
     ):
         yield from (sentence.format(*row) for row in db.session.execute(query))
     yield from holds.miscovered(now)

@@ -85,7 +85,7 @@ def checks(now: int) -> Iterator[Check]:
         .join_from(Transaction, Entry)
         .outerjoin(Reservation, Reservation.id == Transaction.reservation_id)
         .outerjoin(Hold, its_hold)
-        .where(is_redemption, fault.is_not(None)),
+        .where(is_redemption, Transaction.reservation_id.is_not(None), fault.is_not(None)),
     )
 
 

@@ -7,7 +7,10 @@ from sqlalchemy import CheckConstraint, inspect
 from models.base import db
 from services.base.database import guards
 
-_TABLES = ("members", "transactions", "entries", "lots", "reservations", "holds", "purchases")
+_TABLES = (
+    *("members", "transactions", "entries", "lots"),
+    *("reservations", "holds", "purchases", "voucher_uses"),
+)
 
 
 def mismatches() -> Iterator[str]:

@@ -24,7 +24,7 @@ def checks() -> Iterator[Check]:
 
 
 def _shapes() -> Iterator[Check]:
-    kind, redeems = Transaction.type, Transaction.reservation_id.is_not(None)
+    kind, redeems = Transaction.type, Transaction.redeemer_id.is_not(None)
     has_issuer, is_credit = Transaction.issuer_id.is_not(None), Entry.lot_id.is_not(None)
     is_transfer, is_owners = kind == Type.TRANSFER, Entry.member_id == Transaction.member_id
     fits_its_type = or_(
