@@ -32,7 +32,10 @@ from models.base import WHOLE, Base, db
 T = TypeVar("T")
 Row = tuple[Any, ...]
 
+_Binder = Callable[[Mapping[str, Any]], object]
+
 _MOST_ROWS_KEPT = 50
+_BY_POSITION = sqlite.dialect(paramstyle="qmark")  # sqlite3 is slow to bind by name
 
 # The connection of the write under way. Asking the session for it costs as much as a small query.
 writing_on: ContextVar[Connection | None] = ContextVar("writing_on", default=None)
@@ -43,7 +46,7 @@ class Statement:
 
     def __init__(self, clause: ClauseElement | Callable[[Dialect], ClauseElement]) -> None:
         self._clause = clause
-        self._compiled: dict[str, tuple[str, dict[str, Any]]] = {}
+        self._compiled: dict[str, tuple[str, _Binder]] = {}
 
     def rows(self, **values: Any) -> list[Row]:
         return self._run(values, lambda cursor: list(cursor.fetchall()))
@@ -66,31 +69,39 @@ class Statement:
 
     def run_each(self, batch: Sequence[Mapping[str, Any]]) -> None:
         if len(batch) == 1:
-            self.run(**batch[0])
+            self._run(batch[0], lambda _cursor: None)
         elif batch:
             connection = _connection()
-            sql, constants = self._sql(connection.dialect)
-            filled = [{**constants, **values} for values in batch] if constants else batch
-            _on_cursor(connection, sql, lambda cursor: cursor.executemany(sql, filled))
+            sql, bind = self._sql(connection.dialect)
+            _on_cursor(connection, sql, lambda cursor: cursor.executemany(sql, map(bind, batch)))
 
-    def _run(self, values: dict[str, Any], read: Callable[[Any], T]) -> T:
+    def _run(self, values: Mapping[str, Any], read: Callable[[Any], T]) -> T:
         connection = _connection()
-        sql, constants = self._sql(connection.dialect)
-        if connection.dialect.name == "sqlite":
-            values = {k: json.dumps(v) if type(v) is list else v for k, v in values.items()}
-        return _on_cursor(
-            connection, sql, lambda cursor: read(cursor.execute(sql, constants | values))
-        )
+        sql, bind = self._sql(connection.dialect)
+        return _on_cursor(connection, sql, lambda cursor: read(cursor.execute(sql, bind(values))))
 
-    def _sql(self, dialect: Dialect) -> tuple[str, dict[str, Any]]:
+    def _sql(self, dialect: Dialect) -> tuple[str, _Binder]:
         if dialect.name not in self._compiled:
             clause = self._clause
             if not isinstance(clause, ClauseElement):
                 clause = clause(dialect)
-            compiled = clause.compile(dialect=dialect)
-            constants = {k: v for k, v in (compiled.params or {}).items() if v is not None}
-            self._compiled[dialect.name] = str(compiled), constants
+            compiled = clause.compile(dialect=_BY_POSITION if dialect.name == "sqlite" else dialect)
+            self._compiled[dialect.name] = str(compiled), _binder(compiled)
         return self._compiled[dialect.name]
+
+
+def _binder(compiled: Any) -> _Binder:
+    """Turns named values into what the driver takes."""
+    constants = {k: v for k, v in (compiled.params or {}).items() if v is not None}
+    if not compiled.positional:
+        return lambda values: {**constants, **values}
+    names = compiled.positiontup
+
+    def in_order(values: Mapping[str, Any]) -> list[Any]:
+        given = map(({**constants, **values} if constants else values).__getitem__, names)
+        return [json.dumps(each) if type(each) is list else each for each in given]
+
+    return in_order
 
 
 def run_sql(sql: str) -> None:
