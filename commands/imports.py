@@ -1,5 +1,6 @@
 """Importing a list, listing the imports, and undoing one."""
 
+import gc
 import shutil
 import sys
 import tempfile
@@ -87,7 +88,7 @@ def _load(file: Path, dry_run: bool, **flags: Any) -> None:
     flags["constants"] = options.read_constants(flags["constants"])
     flags["values"] = options.read_values(flags["values"])
     chosen = Options(**flags)
-    with _seekable(file) as path, StagedList(kind, chosen) as staged:
+    with _seekable(file) as path, _fewer_collections(), StagedList(kind, chosen) as staged:
         _read(staged, path)
         if dry_run:
             job = _preview(staged, runs.new_import(kind, file.name, "", chosen, OPERATOR))
@@ -144,6 +145,17 @@ def undo_import(import_id: int) -> None:
         note(" ".join(summaries.undo(job)))
     moved = {"taken": "undo_taken", "given_back": "undo_given", "left": "undo_left"}
     print_json({"id": job.id} | {name: job.tally(tally) for name, tally in moved.items()})
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """A batch's rows die together, so frequent searches for cycles among them are waste."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

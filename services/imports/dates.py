@@ -89,6 +89,11 @@ def has_time(text: str) -> bool:
     return bool(float(text) % 1 if _SERIAL.fullmatch(text) else _TIME.search(text))
 
 
+def may_be_one(text: str) -> bool:
+    """Even 12/2027 has too few parts."""
+    return bool(re.search(r"\d\D+\d+\D+\d|\d{5}|[^\W\d]{3}.*\d|\d.*[^\W\d]{3}", text[:80]))
+
+
 def looks_like_one(text: str) -> bool:
     day = _TIME.sub("", text[:80])
     in_words = re.fullmatch(r"\d\d?\.?[ -]\w{3,9}\.?[ -]\d{4}|\w{3,9}\.? \d\d?, \d{4}", day)

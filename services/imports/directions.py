@@ -6,12 +6,12 @@ from functools import lru_cache
 
 from models.ledger import TransactionType
 from services.imports import vocabulary
-from services.imports.words import words
+from services.imports.words import has_any, words
 
 # What a type can be translated to.
 EARN, DEDUCT, REDEEM = TYPES = ("earn", "deduct", "redeem")
 
-_OURS = set(TransactionType) - {TransactionType.REWARD}
+_OURS = set(TransactionType) - {TransactionType.REWARD, TransactionType.PURCHASE}
 _TAKING = (*vocabulary.TAKING.split(), *vocabulary.NOT_EARNED.split())
 _EARNING = tuple(vocabulary.EARNING.split())
 
@@ -28,6 +28,7 @@ def of(text: str) -> Direction:
     if text in _OURS:
         return Direction.NO_REWARD
     short, said = re.sub(r"[\s.]", "", text.lower()), words(text)
+    said = said[:2] if len(said) > 3 else said  # the rest of a sentence gives its cause
     if short in vocabulary.SHORT_TAKING.split() or any(
         word.startswith(_TAKING) or word in vocabulary.TAKING_WORDS.split() for word in said
     ):
@@ -37,8 +38,10 @@ def of(text: str) -> Direction:
     return Direction.UNKNOWN
 
 
-def shown_by(values: list[str]) -> bool:
-    """Whether a column holds types, whatever its heading. A note is seldom a single word."""
+def shown_by(heading: str, values: list[str]) -> bool:
+    """Whether a column with an unknown heading holds types."""
+    if has_any(heading, vocabulary.NOTE_WORDS):
+        return False
     found = {of(each) if len(words(each)) <= 2 else Direction.UNKNOWN for each in values}
     spelt_out = any(len(each) > 2 for each in values)
     return Direction.TAKES in found and Direction.UNKNOWN not in found and spelt_out

@@ -16,7 +16,8 @@ from services.base.refusals import Reason, Refusal
 from services.imports import cells
 from services.imports.headings import IDENTIFIERS
 from services.imports.staging import Row
-from services.members import card_numbers, contact, erased
+from services.ledger.accounts import Account
+from services.members import card_numbers, contact, erased, lookup
 from services.members.card_numbers import Match
 from services.program.current import Program
 
@@ -42,6 +43,8 @@ def identity_of(values: Mapping[str, Any]) -> str:
 
 
 def read_identity(program: Program, texts: Mapping[str, str]) -> str:
+    if (card := texts.get("loyalty_id", "")).isdecimal() and len(card) < 40:
+        return f"loyalty_id {card}"
     column = next(name for name in IDENTIFIERS if name in texts)
     text: str | None = cells.identifier(texts[column], column)
     if column == "email":
@@ -120,8 +123,10 @@ def was_erased() -> Refusal:
     return Refusal(Reason.FORBIDDEN, why, "erased")
 
 
-def reject(row: Row, refusal: Refusal) -> None:
+def reject(row: Row, refusal: Refusal, account: Account | None = None) -> None:
     """Nothing is kept of a row about someone who was erased."""
+    if account and account.is_closed and lookup.by_id(account.id).erased_at:
+        refusal = was_erased()
     remedy = next(iter(refusal.fields), None)
     row.reject(refusal.sentence, remedy)
     if remedy == "erased":

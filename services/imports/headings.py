@@ -120,6 +120,10 @@ def lay_out(
         if column not in layout.present:
             _assign(layout, columns, column, meanings)
     _settle_names(layout)
+    if layout.is_ours and "expires_on" in layout.guessed:  # a card's, such as 12/27, is no day
+        [place] = layout.places("expires_on")
+        if samples[place] and not any(map(dates.may_be_one, samples[place])):
+            layout.ignore("expires_on")
     if not (columns.points in layout.present or columns.decimals or layout.problem):
         _settle_points(layout, columns)
     layout.problem = layout.problem or _missing(layout, columns, samples)
@@ -209,7 +213,8 @@ def looks_like_points(label: str) -> bool:
 
 
 def looks_like_a_date(label: str, values: Sequence[str] = ()) -> bool:
-    if has_any(label, vocabulary.OTHER_DATE_WORDS):
+    has_no_digits = values and not re.search(r"\d", "".join(values))
+    if has_no_digits or has_any(label, vocabulary.OTHER_DATE_WORDS):
         return False
     by_name = has_any(label, vocabulary.DATE_WORDS) or re.search(r"(?i)datum$|ed[ _]?at$", label)
     return bool(by_name or (values and all(map(dates.looks_like_one, values))))

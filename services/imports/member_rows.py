@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -14,11 +13,9 @@ from services.imports.cells import Choices
 from services.imports.headings import IDENTIFIERS
 from services.imports.sources import Source
 from services.imports.staging import Row
-from services.members import card_numbers, contact, profiles
-from services.members.profiles import Profile
+from services.members import card_numbers, contact
 from services.program.current import Program
 
-_PROFILE = [each.name for each in fields(Profile)]
 _DESCRIPTIVE = {"name", "first_name", "last_name", "email", "phone", "external_id"}
 
 
@@ -36,12 +33,17 @@ def choices(program: Program) -> dict[str, Choices]:
 
 class RowReader:
     def __init__(self, source: Source) -> None:
-        self._source, layout = source, source.layout
-        self.choices = choices(source.program)
+        self._source, layout, program = source, source.layout, source.program
+        self.choices = choices(program)
         self._readers: dict[str, Callable[[str, str], Any]] = {
             "loyalty_id": card_numbers.clean,
             "external_id": cells.identifier,
-            "phone": cells.identifier,
+            **dict.fromkeys(("name", "first_name", "last_name"), contact.clean_name),
+            "email": contact.clean_email,
+            "phone": lambda text, column: contact.clean_phone(
+                program, cells.identifier(text, column)
+            ),
+            "email_book": lambda text, _: contact.read_email_book(text),
             "household": bounds.required_identifier,
             "account_id": _account_id,
             "can_redeem": cells.switch,
@@ -76,12 +78,10 @@ class RowReader:
     def _read(self, texts: dict[str, str]) -> dict[str, Any]:
         readers = self._readers
         values = {n: readers[n](text, n) if n in readers else text for n, text in texts.items()}
-        if name := contact.clean_name(values.pop("name", None), "name"):
+        if name := values.pop("name", None):
             values = _split(name, values) | values
-        profile = Profile(**{name: values[name] for name in _PROFILE if name in values})
-        for name, value in profiles.clean(self._source.program, profile).items():
-            if name.removesuffix("_key") in values:
-                values[name] = value
+        if email := values.get("email"):
+            values["email_key"] = email.lower()
         values = {name: value for name, value in values.items() if value is not None}
         if values.keys().isdisjoint(IDENTIFIERS):
             raise invalid("loyalty_id", "The loyalty_id cell is empty.")

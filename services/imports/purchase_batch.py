@@ -82,7 +82,7 @@ class PurchaseBatch:
 
     def apply(self) -> None:
         for unit in self._units:
-            first = unit[0]
+            first, account = unit[0], None
             try:
                 account = self._account_of(unit)
                 # A batch that is run again finds the line that it noted itself.
@@ -92,7 +92,7 @@ class PurchaseBatch:
                 add = self._return if "returns" in first.values else self._purchase
                 points, is_new = add(unit, account)
             except Refusal as refusal:
-                finding.reject(first, refusal)
+                finding.reject(first, refusal, account)
                 reject_together(unit)
                 continue
             first.count("listed_points", points)

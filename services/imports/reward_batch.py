@@ -12,7 +12,7 @@ from services.base.database.statements import Statement, among
 from services.base.refusals import Refusal, invalid
 from services.earning import rewards
 from services.earning.rewards import Recorded, Reward
-from services.imports import corrections, reward_keys
+from services.imports import corrections, finding, reward_keys
 from services.imports.corrections import Corrections, Leftover
 from services.imports.staging import Result, Row, Run
 from services.ledger import accounts
@@ -59,12 +59,16 @@ class RewardBatch:
 
     def apply(self) -> None:
         for row in self._rows:
+            account, is_first = (
+                self._accounts[row.values["member"]],
+                "is_first_of_member" in row.values,
+            )
             try:
-                self._apply(row, self._accounts[row.values["member"]])
+                self._apply(row, account)
                 row.count("listed_points", row.values["points"])
             except Refusal as refusal:
-                row.reject(refusal.sentence, next(iter(refusal.fields), None))
-            if "is_first_of_member" in row.values:
+                finding.reject(row, refusal, account)
+            if is_first:
                 row.count("members")
         for account in self._accounts.values():
             self._run.overlay[f"balance {account.id}"] = account.balance

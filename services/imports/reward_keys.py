@@ -9,11 +9,10 @@ have other digests too, and takes the first stored key that no row above it has 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import product
 from math import ceil, floor
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
@@ -44,8 +43,7 @@ def stored(keys: list[str]) -> dict[str, int]:
     return _STORED.mapping(keys=keys) if keys else {}
 
 
-@dataclass(frozen=True, slots=True)
-class _Said:
+class _Said(NamedTuple):
     """What a row says, as one load would have read it."""
 
     points: int
@@ -69,7 +67,7 @@ class Keys:
                 cards[member_id].append(card)
         digests = [self._digests(row, cards[row.values["member"]]) for row in rows]
         uses = Counter(digest for each in digests for digest in each)
-        taken = Counter({digest: self._staging.get(digest) or 0 for digest in uses})
+        taken = Counter(self._staging.get_all(uses))
         # A row with a reference never has a key of its own.
         is_plain = all(
             len(each) == ("reference" not in row.values)
@@ -80,9 +78,9 @@ class Keys:
             wanted = (f"{d}:{taken[d] + n + 1}" for d, count in uses.items() for n in range(count))
             known = stored(list(wanted)) | dict.fromkeys(corrections.keys_of(members), clock.now())
         for row, each in zip(rows, digests, strict=True):
-            self._take(row, each, taken, known)
-        for digest, count in taken.items():
-            self._staging[digest] = count
+            if each:
+                self._take(row, each, taken, known)
+        self._staging.update(taken)
 
     def _take(
         self, row: Row, digests: list[str], taken: Counter[str], known: dict[str, int]
@@ -95,21 +93,24 @@ class Keys:
         )
         if found:
             row.values["import_key"] = keys[found]
-        elif digests and "reference" not in row.values:
+        elif "reference" not in row.values:
             row.values["import_key"] = keys[found := digests[0]]
         # A repeat that was rejected left a gap in the numbers, which this steps over.
-        taken.update(digest for digest, key in keys.items() if digest == found or key not in known)
+        for digest, key in keys.items():
+            taken[digest] += digest == found or key not in known
 
     def _digests(self, row: Row, cards: list[str]) -> list[str]:
         """Its own comes first."""
         values, zone = row.values, self._source.program.zone
+        if "reference" in values and not self._loads:
+            return []
         said = _Said(*map(values.get, ("points", "moment", "expires_on", "reference")))  # type: ignore[arg-type]
         digests = [] if said.reference else [self._digest(values, said, zone)]
         if not (self._loads or "exact" in values or said.last_day):
             return digests
         exact = values.get("exact", said.points)
         for load, points in product([None, *self._loads], {floor(exact), ceil(exact)}):
-            for then in self._as_read_by(load, row, replace(said, points=points)):
+            for then in self._as_read_by(load, row, said._replace(points=points)):
                 if then.reference and then.reference != said.reference:
                     values.setdefault("other_references", []).append(then.reference)
                 elif then.reference:
@@ -131,17 +132,17 @@ class Keys:
             for column, place in load.places if load else ():
                 text = cell(place)
                 if column == "reference":
-                    said = replace(said, reference=text and bounds.as_seen(text))
+                    said = said._replace(reference=text and bounds.as_seen(text))
                 elif column == "date":
-                    said = replace(said, moment=source.moment(text, column) if text else None)
+                    said = said._replace(moment=source.moment(text, column) if text else None)
                 else:
                     day = source.last_day(text) if text else None
-                    said = replace(said, last_day=day.isoformat() if day else None)
+                    said = said._replace(last_day=day.isoformat() if day else None)
             yield said
-            yield replace(said, last_day=None)
+            yield said._replace(last_day=None)
             if load and load.is_by_release and said.moment and source.date_order == "ymd":
                 text = cell(source.layout.places("date")[0]) if source.layout.places("date") else ""
-                yield replace(said, moment=dates.moment(text or "", None, source.program.formats))
+                yield said._replace(moment=dates.moment(text or "", None, source.program.formats))
 
     def _digest(self, values: dict[str, Any], said: _Said, zone: ZoneInfo) -> str:
         local = said.moment and dates.on_the_clock(said.moment, zone).isoformat()

@@ -43,7 +43,7 @@ class RewardList:
     @staticmethod
     def adjust(layout: Layout, table: Table) -> None:
         for place in layout.unread():
-            if directions.shown_by(table.samples[place]):
+            if directions.shown_by(layout.labels[place], table.samples[place]):
                 layout.read_as[place] = "type"
         # Another system's transaction id is what we call a reference.
         is_theirs = not layout.is_ours or "points" in layout.guessed
@@ -133,16 +133,17 @@ class RewardList:
                 row.reject(refusal.sentence, next(iter(refusal.fields), None))
         good = [row for row in rows if not row.problem]
         found = finding.find_all({row.values["identity"] for row in good})
-        seen: set[int] = set()
+        firsts: dict[str, Row] = {}
         for row in good:
             try:
                 row.values["member"] = member_id = found.require(row.values["identity"])
+                firsts.setdefault(f"member {member_id}", row)
             except Refusal as refusal:
                 finding.reject(row, refusal)
-                continue
-            if member_id not in seen and self._staging.is_first(f"member {member_id}"):
-                row.values["is_first_of_member"] = True
-            seen.add(member_id)
+        new = firsts.keys() - self._staging.get_all(firsts)
+        self._staging.update(dict.fromkeys(new, True))
+        for key in new:
+            firsts[key].values["is_first_of_member"] = True
         self._keys.assign([row for row in good if not row.problem])
 
     def _read(self, row: Row, values: dict[str, Any]) -> None:
@@ -152,8 +153,9 @@ class RewardList:
             values.pop("reference", None)
         if "reference" in values:
             values["reference"] = cells.identifier(values["reference"], "reference")
-        sign = -1 if values.get("deducts") and source.exact_points(values["points"]) > 0 else 1
-        exact = sign * source.exact_points(values["points"])
+        exact = source.exact_points(values["points"])
+        if "deducts" in values and exact > 0:
+            exact = -exact
         values["points"] = source.whole_points(row, exact, values["points"])
         if exact != values["points"]:
             values["exact"] = exact

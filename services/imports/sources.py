@@ -12,14 +12,14 @@ from babel import numbers
 
 from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal, invalid
-from services.imports import amounts, dates, footers, tables
+from services.imports import amounts, dates
 from services.imports.cells import Choices
+from services.imports.footers import Footers
 from services.imports.formats.sheets import NOT_CALCULATED, refused
 from services.imports.headings import IDENTIFIERS, Columns, Layout
 from services.imports.options import DateOrder, DecimalMark, Options, column_flag, flag
 from services.imports.staging import Row
 from services.imports.tables import Table
-from services.members import card_numbers
 from services.program.current import Program
 
 MILLIONTHS = 10**6  # what rounding came to is counted in these
@@ -65,28 +65,24 @@ class Source:
         width = max(place for place, heading in enumerate(self.table.headings, 1) if heading)
         texts = {name for _, name in read} - {self.columns.points, "type"}
         blanks = set() if self.layout.is_ours else set(product(texts, _NO_VALUE))
-        left_out: list[str] = []
-        count, card_above, line_above = 0, "", 0
+        ending = Footers(keeps_bad_cards=self.layout.is_ours)
         for line, cells in self.table.lines():
             values = {name: cells[at] for at, name in read if at < len(cells) and cells[at]}
             if blanks:
                 values = {name: text for name, text in values.items() if (name, text) not in blanks}
             identifiers = [values[name] for name in IDENTIFIERS if name in values]
-            if self._is_footer(cells, identifiers, card_above, line > line_above + 1):
-                if (count := count + 1) <= 5:
-                    left_out.append(f"line {line} ({next(filter(None, cells))[:40]})")
+            if ending.takes(line, cells, identifiers, values.get(self.columns.points, "")):
                 continue
-            card_above, line_above = identifiers[0] if identifiers else card_above, line
             row = Row(line, cells, values)
-            self._translate(values)
+            if self.constants or self._translations:
+                self._translate(values)
             if problem := self._problem(row, width):
                 row.reject(problem)
             else:
                 self._note(values, line)
             yield row
-        if left_out:
-            more = f", and {count - 5:,} more" if count > 5 else ""
-            self.warn(f"Totals and footers were left out: {', '.join(left_out)}{more}.")
+        if ending.count:
+            self.warn(ending.sentence())
         self._settle()
 
     def warn(self, sentence: str, flags: str = "") -> None:
@@ -149,14 +145,6 @@ class Source:
     def _moment(self, text: str, column: str) -> datetime:
         return dates.moment(text, self.date_order, self.program.formats, column)
 
-    def _is_footer(self, cells: list[str], identifiers: list[str], above: str, gap: bool) -> bool:
-        if identifiers and identifiers[0].isdigit():
-            return False
-        if footers.is_one(cells, identifiers) or footers.is_remark(cells, above, after_gap=gap):
-            # "Total" in our own lists is a rejected row, and scripts may count on that status.
-            return not (self.layout.is_ours and identifiers and _is_no_card(identifiers[0]))
-        return False
-
     def _translate(self, values: dict[str, str]) -> None:
         values |= self.constants
         for column in self._translations.keys() & values.keys():
@@ -164,15 +152,16 @@ class Source:
 
     def _problem(self, row: Row, width: int) -> str | None:
         cells, values = row.cells, row.values
+        joined = "".join(cells)
+        if "\0" in joined:
+            row.cells = [cell.replace("\0", "") for cell in cells]
+            row.values = {name: text.replace("\0", "") for name, text in values.items()}
+            return "The row has a NUL byte."
         if len(cells) > width and (any(cells[width:]) or self._is_shifted(cells)):
             return (
                 "The row has more cells than there are headings. "
                 "A value with a comma in it needs quotation marks."
             )
-        joined = "".join(cells)
-        if "\0" in joined:
-            row.cells, row.values = [cell.replace("\0", "") for cell in cells], {}
-            return "The row has a NUL byte."
         for name, text in values.items() if "#" in joined or "Err:" in joined else ():
             if text == NOT_CALCULATED:
                 return f"The {name} cell is a formula with no result. Open the file and save it."
@@ -189,7 +178,7 @@ class Source:
         """Whether a stray comma pushed an empty cell off the end."""
         if self.table.sheet.delimiter != "," or len(cells) <= self.table.usual_width:
             return False
-        return tables.has_split_value(cells) or self.table.fills_a_gap(cells)
+        return self.table.has_split_value(cells) or self.table.fills_a_gap(cells)
 
     def _note(self, values: dict[str, str], line: int) -> None:
         for column in self.columns.decimals:
@@ -237,11 +226,3 @@ class Source:
                 f"If it does not, add {flag('decimal_mark', other)}.",
             )
         return mark
-
-
-def _is_no_card(text: str) -> bool:
-    try:
-        card_numbers.clean(text, "loyalty_id")
-    except Refusal:
-        return True
-    return False

@@ -1,7 +1,7 @@
 """A file's rows in a scratch database, so that memory stays flat however long the file is."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
@@ -86,6 +86,18 @@ class Staging:
 
     def __setitem__(self, key: str, value: Any) -> None:
         self._db.execute("REPLACE INTO notes VALUES (?, ?)", (key, msgspec.msgpack.encode(value)))
+
+    def get_all(self, keys: Iterable[str]) -> dict[str, Any]:
+        """Those that are there."""
+        found = self._db.execute(
+            "SELECT key, value FROM notes WHERE key IN (SELECT value FROM json_each(?))",
+            (msgspec.json.encode(list(keys)).decode(),),
+        )
+        return {key: msgspec.msgpack.decode(value) for key, value in found}
+
+    def update(self, notes: Mapping[str, Any]) -> None:
+        packed = ((key, msgspec.msgpack.encode(value)) for key, value in notes.items())
+        self._db.executemany("REPLACE INTO notes VALUES (?, ?)", packed)
 
     def is_first(self, key: str) -> bool:
         """True only the first time that it is asked about the key."""

@@ -52,7 +52,7 @@ class Table:
     @cached_property
     def usual_width(self) -> int:
         """Some systems end every row with a delimiter."""
-        widths = Counter(len(row) for row in self.first_rows if not has_split_value(row))
+        widths = Counter(len(row) for row in self.first_rows if not self.has_split_value(row))
         return max(len(self.headings), max(sorted(widths), key=widths.__getitem__, default=0))
 
     def fills_a_gap(self, cells: list[str]) -> bool:
@@ -61,10 +61,11 @@ class Table:
         others = [row for row in self.first_rows if len(row) <= self.usual_width]
         return bool(cells[last] and others and not any(any(row[last:]) for row in others))
 
-
-def has_split_value(cells: list[str]) -> bool:
-    """Whether two cells look like one number, cut in two by its own comma."""
-    return any(_SPLIT_NUMBER.fullmatch(f"{left},{right}") for left, right in pairwise(cells))
+    def has_split_value(self, cells: list[str]) -> bool:
+        """Whether two cells look like one number, cut in two by its own comma."""
+        card = self.known.get("loyalty_id")
+        pairs = (pair for place, pair in enumerate(pairwise(cells)) if place != card)
+        return any(_SPLIT_NUMBER.fullmatch(",".join(pair)) for pair in pairs)
 
 
 def refuse_if_oversized(size: int) -> None:

@@ -200,6 +200,7 @@ NOT_POINTS_WORDS = """sale vente venta date datum fecha at on gift cadeau cash s
     outstanding relais"""
 DEBIT_COLUMN_WORDS = """redeemed spent used deducted debit debited burned burnt utilises depenses
     debites eingelost eingeloste canjeados gastados usados"""
+NOTE_WORDS = "note notes comment comments memo reason commentaire bemerkung notiz nota notas"
 DATE_WORDS = "date dated datum fecha day jour tag dia when time timestamp zeitpunkt"
 OTHER_DATE_WORDS = """birth birthday dob naissance geburtsdatum nacimiento join joined enrolled
     enrollment signup expiry expires expiration ablaufdatum caducidad zone"""

@@ -143,6 +143,10 @@ def _refuse(staged: StagedList, import_id: int, refusal: Refusal) -> None:
 def _fail(import_id: int, why: str, option: str | None = None) -> None:
     job = runs.lock(import_id)
     if job.state in _WITH_A_FILE:
-        job.state, job.failure, job.failed_option = ImportState.FAILED, why, option
+        job.state, job.failure, job.failed_option = (
+            ImportState.FAILED,
+            why.replace("\0", ""),
+            option,
+        )
         if job.started_at:
             runs.drop_file(job)

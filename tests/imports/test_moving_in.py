@@ -77,12 +77,15 @@ def test_a_column_that_our_own_lists_never_read_costs_no_row_its_place(desk, loa
 
     lines = f"{REWARD},Order ID\n1004,{CODES},5,A\n1004,{CODES},6,A\n"
     assert load(desk, "rewards", lines).counts == (2, 0, 0, 0)
+    lines = f"{REWARD},Type,Notes,Day part,Expiry\n1004,{CODES},7,PURCHASE,Refund,am,12/27\n"
+    assert load(desk, "rewards", lines).counts == (1, 0, 0, 0)
 
 
 def test_text_files_that_were_misread_or_refused(desk, load):
     for listed, counts, cause in [
         ("loyalty_id,balance\n81,1\n\n1 row,\nExported on 2026-03-04,\nMade by the till,\n", 1, ""),
         ('loyalty_id,balance,Address\n82,2,"1 High St\nLeeds, Yorks, UK"\n', 1, ""),
+        ("Card,Name,Points\n71,Al,1\n72,Bo,2\n2,Total,3\nAll customers,,3\n", 2, ""),
         ("loyalty_id,balance\n'083,3.0000000000000004\n", 1, ""),
         ("loyalty_id,balance,external_id\n84,4,,\n85,5,,\n", 2, ""),
         ("loyalty_id,balance,external_id\n86,1,250,\n87,7,\n", 1, "more cells"),

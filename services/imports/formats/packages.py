@@ -57,7 +57,7 @@ class Package:
 
     def survey(self, part: str) -> Iterator[bytes]:
         """The part's bytes, as if in UTF-8. Counting its tags is far quicker than parsing them."""
-        for chunk in self._chunks(part):
+        for chunk in self.chunks(part):
             chunk = chunk.replace(b"\0", b"")
             self._tags += chunk.count(b"<") - chunk.count(b"</")
             if self._tags > _MOST_TAGS:
@@ -94,7 +94,7 @@ class Package:
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = text, on_doctype
         fed = 0
         with reading():
-            for chunk in self._chunks(part):
+            for chunk in self.chunks(part):
                 parser.Parse(chunk)
                 fed += len(chunk)
                 waiting = fed - parser.CurrentByteIndex
@@ -118,7 +118,7 @@ class Package:
             for _ in self.parse(part, start, end, text):
                 pass
 
-    def _chunks(self, part: str) -> Iterator[bytes]:
+    def chunks(self, part: str) -> Iterator[bytes]:
         with (
             reading(),
             zipfile.ZipFile(self._path) as archive,

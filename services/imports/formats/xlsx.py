@@ -23,6 +23,8 @@ _MOST_MERGES = 200_000
 _MOST_WAITING = 2**25  # characters; a few bytes of XML can name a long string many times
 _YES = ("1", "true")
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
+_FEW_CELLS = 200_000
+_FILLED_CELL = re.compile(rb"""c r=["']([A-Z]{1,3})(\d{1,10})["'][^>/]*>""")
 _ESCAPE = re.compile("_x(00[0-9A-Fa-f]{2})_")
 _DECIMALS = re.compile(r"[^.]*(?<!\\)\.[0#]+[^.0#]*")
 _DECORATION = re.compile(r'\[[^]]*\]|[_*].|[\\" ()./+-]')
@@ -80,7 +82,19 @@ def _survey(package: Package, parts: list[str]) -> dict[str, dict[tuple[int, int
             if cells > limits.MOST_CELLS or sum(map(len, merges.values())) > _MOST_MERGES:
                 raise limits.too_many_cells()
             tail = chunk[-100:]
+    if cells > _FEW_CELLS and sum(_area(package, part) for part in parts) > limits.MOST_CELLS:
+        raise limits.too_many_cells()
     return merges
+
+
+def _area(package: Package, part: str) -> int:
+    """Reading would find a far-flung cell too, but only after all those above it."""
+    height, columns = 0, {b"A"}
+    for chunk in package.chunks(part):
+        if found := _FILLED_CELL.findall(chunk):
+            height = max(height, int(found[-1][1]))
+            columns.update(letters for letters, _ in found)
+    return height * (1 + max(_column(letters.decode()) for letters in columns))
 
 
 class _Text:
