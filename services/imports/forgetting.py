@@ -1,6 +1,6 @@
 """Taking an erased person out of everything that is kept of any list. Other people's rows stay."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -24,9 +24,12 @@ _DROPPED = "Someone was erased who may be in this file, so it was not kept. Uplo
 _ROW_ERASED = "The member's personal data was erased."
 
 
-def forget(member: Member) -> None:
-    """Call it in the erasure's transaction, while the member still has their details."""
-    person = _Person(member)
+def forget(member: Member, renamed: Mapping[str, str] | None = None) -> None:
+    """Call it in the erasure's transaction, while the member still has their details.
+
+    `renamed` has the new name of each household that was named after them.
+    """
+    person = _Person(member, renamed or {})
     with_a_file = set(db.session.scalars(select(ImportChunk.import_id).distinct()))
     for import_id in db.session.scalars(select(Import.id).order_by(Import.id)).all():
         job = runs.lock(import_id) if import_id in with_a_file else runs.get(import_id)
@@ -38,18 +41,24 @@ def forget(member: Member) -> None:
 
 
 class _Person:
-    def __init__(self, member: Member) -> None:
+    def __init__(self, member: Member, renamed: Mapping[str, str]) -> None:
+        self._renamed = renamed
         details = traces.details_of(member)
         self._external_ids = details["external_id"]
         self._names = [{fold(each) for each in details[n]} for n in ("first_name", "last_name")]
         self._card_keys = {card_numbers.key_of(each.loyalty_id) for each in member.cards}
         cards = frozenset(fold(each.loyalty_id) for each in member.cards)
         self.telling, self._suggestive = traces.telling(details), traces.suggestive(details)
-        self.in_sentences = Traces(self.telling.spellings | cards)
+        self.in_sentences = Traces(
+            self.telling.spellings | cards | (set(map(fold, renamed)) - {""})
+        )
         self.in_names = Traces(self._suggestive.spellings | cards)
 
     def edit(self, cells: list[str], places: Places) -> list[str] | None:
         """None for a row of theirs. Someone else's loses only what it says of them."""
+        place = places.get("household", len(cells))
+        if place < len(cells) and (name := self._renamed.get(bounds.as_seen(cells[place]))):
+            cells = [*cells[:place], name, *cells[place + 1 :]]
 
         def cell(column: str) -> str:
             place = places.get(column, len(cells))
