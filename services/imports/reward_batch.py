@@ -70,6 +70,7 @@ class RewardBatch:
                 finding.reject(row, refusal, account)
             if is_first:
                 row.count("members")
+        self._journal.vouchers.buy_automatic()  # so that a preview goes on from the same balances
         for account in self._accounts.values():
             self._run.overlay[f"balance {account.id}"] = account.balance
         if self._run.writes:
