@@ -212,3 +212,12 @@ def test_flags_that_make_no_sense_say_so(desk, load, tmp_path):
         assert cause in load(desk, "members", listed, *flags, rejects=True).said
     (path := tmp_path / "list").write_text(listed)
     assert desk.run_json("import", "--batch", "list", "--dry-run", "members", path)["created"] == 1
+
+
+def test_a_phone_number_that_lost_its_plus_keeps_its_one_country_code(desk, load):
+    desk.configure(program={"locale": "de-DE"})
+    load(desk, "members", "Telefon;Punkte\n4915155501777;1.200\n015155501888;5\n")
+    assert newest(desk, 2, "phone", "balance") == [
+        ("'+4915155501777", "1200"),
+        ("'+4915155501888", "5"),
+    ]
