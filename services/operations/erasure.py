@@ -58,7 +58,7 @@ def _erase(
     require_erasable(member := lookup.lock(member_id))
     details = traces.details_of(member)
     erased.remember(details)
-    forgetting.forget(member)
+    forgetting.forget(member, mentions.renamed)
     mentions.blank_out(actor)
 
     for name in (*traces.FIELDS, "email_key"):
