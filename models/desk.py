@@ -18,6 +18,8 @@ class AdjustmentKind(StrEnum):
     LEAVE = "household_leave"
     CLOSE = "closing"
     TIER = "tier_change"
+    PURCHASE = "purchase"
+    RETURN = "return"
 
 
 class AdjustmentState(StrEnum):
@@ -45,7 +47,7 @@ class Adjustment(Base):
     member_id: Mapped[int | None] = mapped_column(ForeignKey("members.id"), index=True)
     other_member_id: Mapped[int | None]  # such as the one whose household the member joins
 
-    points: Mapped[int]  # signed, except that an import adds up both signs
+    points: Mapped[int]  # signed, unless it adds up both signs, as an import does
     largest: Mapped[int]  # the biggest single movement, for the per-reward limit
     moved: Mapped[int] = mapped_column(default=0, server_default="0")  # put in other hands
     gains: Mapped[Document | None]  # who gained those, and from where
@@ -53,6 +55,8 @@ class Adjustment(Base):
     issuer_id: Mapped[str | None]
     reward_id: Mapped[str | None]
     target: Mapped[str | None]  # what its kind needs, such as the transaction to void
+    contents: Mapped[Document | None]  # the rest of that, such as a receipt's lines
+    summary: Mapped[str | None]  # those in words, for whoever approves or reviews it
     note: Mapped[str | None]
 
     decided_at: Mapped[int | None]

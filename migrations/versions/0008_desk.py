@@ -41,6 +41,8 @@ def _measure_adjustments() -> None:
         sa.Column("gains", sa.JSON),
         sa.Column("charged", WHOLE, nullable=False, server_default="0"),
         sa.Column("time_zone", sa.Text),
+        sa.Column("contents", sa.JSON),
+        sa.Column("summary", sa.Text),
     ):
         op.add_column("adjustments", column)
     op.execute("UPDATE adjustments SET charged = abs(points) WHERE charged_to_id IS NOT NULL")

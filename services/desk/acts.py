@@ -62,7 +62,8 @@ def submit(act: Act, request: Adjustment, actor: Actor, key: str | None = None) 
     request.kind, request.requested_by_id = act.kind, actor.user_id
     request.request_key = bounds.required_text(key or tokens.new_id(), "request_key")
     if earlier := db.session.scalar(select(Adjustment).filter_by(request_key=request.request_key)):
-        if any(getattr(earlier, n) != getattr(request, n) for n in ("kind", *act.known_by)):
+        compared = ("kind", "contents", *act.known_by)
+        if any(getattr(earlier, name) != getattr(request, name) for name in compared):
             raise Refusal(
                 Reason.KEY_REUSED,
                 "This form was already sent, with other values. "

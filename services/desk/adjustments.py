@@ -17,7 +17,7 @@ from services.base.database.paging import Page, newest_first
 from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.desk import acts, closing, limits, lists, manual, pooling, tiers
+from services.desk import acts, closing, limits, lists, manual, pooling, purchases, returns, tiers
 from services.desk.acts import Act
 from services.events import activity
 from services.program.current import Program, current_program
@@ -34,6 +34,8 @@ ACTS: dict[str, Act] = {
         pooling.Leave(),
         closing.Close(),
         tiers.ChangeTier(),
+        purchases.EnterPurchase(),
+        returns.EnterReturn(),
     )
 }
 

@@ -6,10 +6,12 @@ from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, Hidden, reason_field
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
-from models.ledger import Transaction
+from models.ledger import Transaction, TransactionType
+from services.earning import receipts
 from services.base import tokens
 from services.base.refusals import Refusal
 from services.desk import adjustments, manual
+from services.earning.baskets import Exact
 from services.ledger import history, voids
 from services.members import lookup
 
@@ -23,16 +25,28 @@ class VoidForm(Form):
     key = Hidden(required=True)
 
 
+@blueprint.app_template_filter("quantity")
+def _quantity(thousandths: Exact) -> str:
+    return str(g.program.formats.number(receipts.quantity(thousandths)))
+
+
 @blueprint.get("")
 @access.read
 def show(transaction_id: str) -> Page:
     transaction = history.find(transaction_id, actor())
+    if transaction.type == TransactionType.PURCHASE:
+        return _receipt(transaction)
     original_id = transaction.original_transaction_id
+    original = history.by_id(original_id) if original_id else None
+    is_return = original and transaction.type == TransactionType.RETURN
+    returns = receipts.of(g.program, original).returns if original and is_return else []
     return render_template(
         "members/transactions/show.html",
         transaction=transaction,
+        comeback=next((each for each in returns if each.transaction is transaction), None),
+        paid_for=receipts.paid_for_by(transaction),
         void=voids.void_of(transaction),
-        original=original_id and history.by_id(original_id),
+        original=original,
         reservation=history.reservation_of(transaction),
         moved=history.points_moved(transaction, _MOST_LOTS_SHOWN + 1),
         most_shown=_MOST_LOTS_SHOWN,
@@ -54,6 +68,18 @@ def void(transaction_id: str) -> Page:
     back = url_for(".show", transaction_id=transaction_id)
     intro = _consequence(original)
     return dialog("Void transaction", form, act, back, button="Void", intro=intro, danger=True)
+
+
+def _receipt(purchase: Transaction) -> Page:
+    receipt, waiting = receipts.of(g.program, purchase), adjustments.pending(purchase.member_id)
+    return render_template(
+        "members/purchases/receipt.html",
+        transaction=purchase,
+        receipt=receipt,
+        payment=receipt.bought.paid_by and history.by_id(receipt.bought.paid_by),
+        adjustment=adjustments.behind(purchase.transaction_id),
+        waiting=[each for each in waiting if each.target == purchase.transaction_id],
+    )
 
 
 def _consequence(original: Transaction) -> str:
