@@ -30,6 +30,7 @@ def demo(port: int) -> None:
         schema.migrate()
         note("Making a year of activity…")
         _fill(kept)
+        history.close_months()
     elif not kept.exists():
         why = (
             "This instance has data that is not the demo's. Set POINTDESK_INSTANCE to a new folder."

@@ -1,6 +1,7 @@
 """A year of the demo program, played through the services with the clock turned back."""
 
 import secrets
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
@@ -8,20 +9,24 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
-from commands.demo import people
+from commands.demo import baskets, people
 from models.members import AccountStatus, CardStatus, PreferenceStatus
 from models.staff import Role
 from services.access import credentials, users
 from services.access.sessions import Session
-from services.base import calendar, clock, tokens
+from services.base import calendar, clock, days, tokens
 from services.base.actors import OPERATOR, SYSTEM, Actor
 from services.base.refusals import Refusal
-from services.desk import manual
-from services.earning import rewards
+from services.desk import manual, tiers
+from services.desk.purchases import request_purchase
+from services.earning.baskets import Basket
+from services.earning.sales import Item, Refund, Sale
+from services.reports import closing
+from services.earning import purchases, returns, rewards
 from services.earning.rewards import Reward
 from services.events import activity
 from services.ledger import expiry, voids
-from services.members import cards, households, lookup, notes, profiles
+from services.members import cards, households, lookup, notes, profiles, tier_changes
 from services.members.profiles import Profile
 from services.program.current import current_program
 from services.redeeming import preferences, redemptions, reservations
@@ -50,9 +55,10 @@ _ORDERS = {
     Order("GROCERY", "HARBOUR_ONLINE", "STATEMENT_CREDIT", 2000, email_key="main"): 1,
     Order("GROCERY", "HARBOUR_ONLINE", "FOOD_BANK", 300): 1,
 }
+_AT_THE_CHECKOUT = list(_ORDERS)[:2]  # these pay for part of a basket
+_LEAST_TO_PAY_WITH_POINTS = 1500  # in cents: more than either of those is worth
 _CALLS = (
-    ("MISSING_POINTS", "Forgot their card, and sent in the receipt."),
-    ("MISSING_POINTS", "The till was offline."),
+    ("MISSING_POINTS", "A shelf label promised a bonus that had ended."),
     ("GOODWILL", "Waited too long for a pickup order."),
 )
 
@@ -73,11 +79,19 @@ def fill(passwords: dict[str, str]) -> dict[str, str]:
     return year.credentials | {"card": str(FIRST_CARD)}
 
 
+def close_months() -> None:
+    """All but the last, which is left to try closing on. Each commits by itself."""
+    today = days.of(clock.now(), current_program().zone)
+    manager = Actor.of(users.get("manager"))
+    list(closing.close(days.month_of(days.months_after(today, -2)), manager))
+
+
 class _Year:
     def __init__(self, passwords: dict[str, str]) -> None:
         self.random = Random(7)
         self.member_ids: list[int] = []
         self.receipts = 100_000
+        self.returnable: deque[tuple[int, str, Basket]] = deque(maxlen=80)
         program_file = Path(__file__).with_name("program.toml").read_bytes()
         changes.apply(changes.read_toml(program_file), OPERATOR)
         self.staff = {
@@ -107,14 +121,16 @@ class _Year:
             joined = founding if number < 110 else during(self.random.randrange(2, _DAYS))
             planned.append((joined, partial(self.enrol, family)))
         for days_ago in range(_DAYS):
-            busy = self.random.randrange(8, 14) + (_DAYS - days_ago) // 40
-            acts = [self.shop] * busy + [self.redeem] * (busy // 4)
+            busy = self.random.randrange(4, 8) + (_DAYS - days_ago) // 90
+            acts: list[Callable[[], object]] = [self.shop] * busy + [self.redeem] * (busy // 4 + days_ago % 2)
             acts += [self.take_call] * (days_ago % 5 == 0) + [self.sail] * (days_ago % 2)
+            acts += [self.bring_back] * (days_ago % 3 == 0)
             planned += [(during(days_ago), act) for act in acts]
             if days_ago % 7 == 0:
                 planned.append(
                     (midnight - days_ago * clock.DAY, partial(expiry.expire_due, SYSTEM))
                 )
+                planned.append((midnight - days_ago * clock.DAY, tier_changes.review_due))
         planned.append((during(200), partial(self.edit_rule, 4, amount=Decimal("4.75"))))
         planned.append((during(120), partial(self.edit_rule, 2, offset=100)))
         planned.append((during(40), partial(self.edit_rule, 2, max_per_day=20000)))
@@ -128,7 +144,8 @@ class _Year:
         program = current_program()
         for place, profile in enumerate(family):
             card = str(FIRST_CARD + len(self.member_ids))
-            self.member_ids.append(member_id := profiles.enrol(profile, self.tills, card).id)
+            enrolled = profiles.enrol(replace(profile, tier=None), self.tills, card)
+            self.member_ids.append(member_id := enrolled.id)
             welcome = Reward("GROCERY", "HARBOUR", "WELCOME", 250, channel="APP")
             rewards.issue(program, member_id, welcome, self.tills)
             if place:
@@ -139,15 +156,29 @@ class _Year:
                 threshold, active = self.random.choice((1000, 5000)), PreferenceStatus.ACTIVE
                 preferences.put(program, member_id, "VOUCHER", threshold, active, self.tills)
 
-    def shop(self) -> None:
+    def shop(self, member_id: int | None = None, token: str | None = None) -> None:
         self.receipts += 1
-        program, member_id = current_program(), self.someone()
-        unit = self.random.choices(("GROCERY", "FUEL"), (3, 1))[0]
-        points = int(self.random.lognormvariate(5.9, 0.6))
-        reward = Reward(unit, "HARBOUR", "PURCHASE", points, f"R-{self.receipts}", "POS")
-        receipt = rewards.issue(program, member_id, reward, self.tills)
-        if self.random.random() < 0.01:
-            voids.void(program, member_id, receipt.transaction_id, self.tills, channel="POS")
+        session = Session("demo", member_id or self.someone())
+        fill = baskets.groceries if token or self.random.random() < 0.78 else baskets.fuel
+        basket = fill(self.random, clock.now())
+        while token and basket.total < _LEAST_TO_PAY_WITH_POINTS:
+            basket = fill(self.random, clock.now())
+        sale = Sale(basket, f"R-{self.receipts}", token)
+        earned = purchases.record(current_program(), session, sale, self.tills)
+        if fill is baskets.groceries:
+            self.returnable.append((session.member_id, earned.transaction_id or "", basket))
+
+    def bring_back(self) -> None:
+        """The dearest thing in a recent basket, or now and then all of it."""
+        if not self.returnable:
+            return
+        member_id, purchase_id, basket = self.random.choice(self.returnable)
+        self.returnable.remove((member_id, purchase_id, basket))
+        self.receipts += 1
+        dearest = max(basket.lines, key=lambda line: line.amount)
+        items = [Item(dearest.sku)] if self.random.random() < 0.8 else None
+        refund = Refund(f"R-{self.receipts}", items, channel="POS")
+        returns.record(current_program(), member_id, purchase_id, refund, self.tills)
 
     def sail(self) -> None:
         self.receipts += 1
@@ -169,16 +200,26 @@ class _Year:
             return
         fate = 1 if leave_open else self.random.random()
         clock.stop_at(clock.now() + (0 if leave_open else 20 * clock.SECOND))
-        if fate < 0.88:
+        if fate < 0.88 and order in _AT_THE_CHECKOUT:
+            self.shop(session.member_id, token)
+        elif fate < 0.88:
             self.receipts += 1
             where, reference = order.business_unit, f"R-{self.receipts}"
-            redemptions.redeem(
+            done = redemptions.redeem(
                 program, session, token, where, self.tills, reference=reference, channel="POS"
             )
+            if fate < 0.03:
+                voids.void(program, session.member_id, done.transaction_id, self.tills, channel="POS")
         elif fate < 0.95:
             redemptions.cancel(token, session.member_id, self.tills)
 
     def take_call(self) -> None:
+        if self.random.random() < 0.5:
+            self.receipts += 1
+            basket = baskets.groceries(self.random, clock.now() - clock.HOUR)
+            sale, note = Sale(basket, f"R-{self.receipts}"), "Forgot their card at the till."
+            request_purchase(self.someone(), sale, note, tokens.new_id(), self.staff["csr"])
+            return
         code, note = self.random.choice(_CALLS)
         self.ask_for(self.someone(), code, self.random.randrange(2, 16) * 50, note)
 
@@ -196,12 +237,14 @@ class _Year:
             with clock.stopped_at(now - minutes_ago * clock.MINUTE):
                 self.redeem(leave_open=True)
         owed, robbed, suspect, paused = self.member_ids[3:40:10]
-        self.ask_for(owed, "MISSING_POINTS", 4800, "A catering order earned nothing. Receipt seen.")
+        self.ask_for(owed, "MISSING_POINTS", 4800, "A catering order was billed by invoice.")
         card = lookup.by_id(robbed).loyalty_id
         cards.replace(
             robbed, card, CardStatus.LOST_OR_STOLEN, None, rep, "Wallet stolen on the bus."
         )
         profiles.set_fraud_block(suspect, True, rep, "Redemptions in three cities in one hour.")
         profiles.set_status(paused, AccountStatus.SUSPENDED, rep, "Asked us to pause the account.")
+        trial_ends = days.after(days.of(now, current_program().zone), 90)
+        tiers.grant(self.member_ids[150], "TIER2", trial_ends, self.staff["manager"])
         notes.add(self.member_ids[0], "Prefers to be called in the morning.", rep)
         redemptions.close_lapsed(limit=1000)

@@ -21,6 +21,14 @@ class Staff:
     def void(self, transaction_id):
         return self.console.send(f"/transactions/{transaction_id}/void", reason="A mistake")
 
+    def receipt(self, card, amount, **typed):
+        """As far as the page that confirms it."""
+        return self.on(card, "purchase", **{"reference": "R-1", "lines-0-amount": amount} | typed)
+
+    def take_back(self, purchase_id, **typed):
+        """As far as the page that confirms it."""
+        return self.console.send(f"/transactions/{purchase_id}/return", reason="Broken", **typed)
+
     def join(self, host, newcomer, **typed):
         return self.on(host, "household/add", member=newcomer, **typed)
 

@@ -10,6 +10,7 @@ import pytest
 
 from services.desk import adjustments
 from tests.desk.steps import REWARDS, Staff, give_tier_a_rate, latest
+from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 
 pytestmark = pytest.mark.engine("sqlite")
 
@@ -44,6 +45,15 @@ def better_tier(admin):
     give_tier_a_rate(admin.desk, "0.02")
 
 
+def earning_rule(admin):
+    give_rules(admin.desk, POINT_A_DOLLAR)
+
+
+def purchase(admin):
+    earning_rule(admin)
+    admin.desk.till("1003").buy("501.00")
+
+
 def send(path, **typed):
     def act(staff):
         page = staff.console.send(path, **typed)
@@ -74,6 +84,8 @@ SETTING = (SECOND_MANAGER, "program.changed", "Program changed")
 WAYS = [
     # Creating points
     Way("reward", "cy", lambda s: s.reward("1003", 501), "reward", ISSUED, "Reward"),
+    Way("missed receipt", "cy", lambda s: s.receipt("1003", "501").submit(), "purchase",
+        "purchase.entered", "Missed purchase", given=earning_rule),
     Way("void a redemption", "cy", void("ADHOC_REDEEM"), "void", VOIDED, "Void",
         given=lambda admin: admin.desk.till("1003").spend(600)),
     Way("void a write-off", "mia", void("WRITE_OFF"), "void", VOIDED, "Void", given=written_off),
@@ -94,6 +106,9 @@ WAYS = [
         ISSUED, "Deduction"),
     Way("void a reward", "cy", void("ADHOC_REWARD"), "void", VOIDED, "Void",
         given=lambda admin: admin.desk.till("1003").reward(501)),
+    Way("return", "cy",
+        lambda s: s.take_back(latest(s.desk, "PURCHASE", "1003"), everything=True).submit(),
+        "return", "return.entered", "Return", given=purchase),
     Way("void an opening balance", "mia", void("OPENING_BALANCE"), "void", VOIDED, "Void"),
     Way("write off", "mia", on("1003", "close", write_off=True, **WHY), "closing",
         CLOSED, "Closing and write-off"),
@@ -146,6 +161,8 @@ WAYS = [
     # Changing what they are worth. tests/setup/test_proposals.py has every setting.
     Way("member's tier", "cy", on("1003", "edit", tier="TIER1"), "tier_change",
         EDITED, "Change to tier TIER1", given=better_tier),
+    Way("tier with a last day", "cy", on("1003", "tier", tier="TIER1", until="2099-01-01"),
+        "tier_change", EDITED, "Change to tier TIER1", given=better_tier),
     Way("list of tiers", "mia", upload("members", "loyalty_id,tier\n1003,TIER1"),
         "import", LISTED, "Import", given=better_tier),
     Way("edit a rule", "mia", send("/rules/1/edit", amount="0.02"), *RULE),
