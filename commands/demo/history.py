@@ -19,11 +19,10 @@ from services.base.actors import OPERATOR, SYSTEM, Actor
 from services.base.refusals import Refusal
 from services.desk import manual, tiers
 from services.desk.purchases import request_purchase
-from services.earning.baskets import Basket
-from services.earning.sales import Item, Refund, Sale
-from services.reports import closing
 from services.earning import purchases, returns, rewards
+from services.earning.baskets import Basket
 from services.earning.rewards import Reward
+from services.earning.sales import Item, Refund, Sale
 from services.events import activity
 from services.ledger import expiry, voids
 from services.members import cards, households, lookup, notes, profiles, tier_changes
@@ -31,6 +30,7 @@ from services.members.profiles import Profile
 from services.program.current import current_program
 from services.redeeming import preferences, redemptions, reservations
 from services.redeeming.offers import Order
+from services.reports import closing
 from services.rules import editing
 from services.setup import changes
 
@@ -122,7 +122,9 @@ class _Year:
             planned.append((joined, partial(self.enrol, family)))
         for days_ago in range(_DAYS):
             busy = self.random.randrange(4, 8) + (_DAYS - days_ago) // 90
-            acts: list[Callable[[], object]] = [self.shop] * busy + [self.redeem] * (busy // 4 + days_ago % 2)
+            acts: list[Callable[[], object]] = [self.shop] * busy + [self.redeem] * (
+                busy // 4 + days_ago % 2
+            )
             acts += [self.take_call] * (days_ago % 5 == 0) + [self.sail] * (days_ago % 2)
             acts += [self.bring_back] * (days_ago % 3 == 0)
             planned += [(during(days_ago), act) for act in acts]
@@ -209,7 +211,9 @@ class _Year:
                 program, session, token, where, self.tills, reference=reference, channel="POS"
             )
             if fate < 0.03:
-                voids.void(program, session.member_id, done.transaction_id, self.tills, channel="POS")
+                voids.void(
+                    program, session.member_id, done.transaction_id, self.tills, channel="POS"
+                )
         elif fate < 0.95:
             redemptions.cancel(token, session.member_id, self.tills)
 

@@ -11,15 +11,15 @@ from models.base import db
 from models.desk import Adjustment, AdjustmentKind, AdjustmentState
 from models.members import NO_TIER, Member
 from services.base import clock, days
-from services.base.days import Day
-from services.events import activity
-from services.ledger import accounts
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
+from services.base.days import Day
 from services.base.refusals import invalid
 from services.desk import acts, pooling
 from services.desk.acts import Act
 from services.desk.limits import Gains, Size
+from services.events import activity
+from services.ledger import accounts
 from services.members import households, lookup, profiles, tier_changes, tiers
 from services.members.profiles import Profile
 from services.program.current import Program, current_program

@@ -87,7 +87,9 @@ def test_a_bad_receipt_names_its_field_and_keeps_what_was_typed(desk, shop):
     assert "Enter the receipt's lines" in rep.receipt("1004", "").text
     assert "The account is" in rep.receipt("3002", "5").text
     longer = rep.console.get(f"{desk.page_of('1004')}/purchase").submit("More lines", store="A")
-    assert not longer.errors and {"store": "A", "lines-7-sku": ""}.items() <= longer.values().items()
+    assert (
+        not longer.errors and {"store": "A", "lines-7-sku": ""}.items() <= longer.values().items()
+    )
     assert till.history() == []
 
 
@@ -96,7 +98,9 @@ def test_a_receipt_past_a_limit_waits_and_is_measured_again(desk, shop):
     till, rep, manager = shop(POINT_A_DOLLAR, doubled), limited(desk), Staff(desk, "mia")
     assert "sent for approval" in rep.receipt("1004", "501").submit().text
     assert "already awaits approval" in rep.receipt("1004", "501").submit().text
-    assert "Receipt R-1 · GROCERY · Mar 10, 2031 · $501.00" in manager.console.get("/approvals").text
+    assert (
+        "Receipt R-1 · GROCERY · Mar 10, 2031 · $501.00" in manager.console.get("/approvals").text
+    )
 
     manager.on("1004", "tier", tier="TIER2")
     assert "has grown" in manager.approve().text and till.points() == (0, 0)
@@ -204,7 +208,10 @@ def test_a_granted_tier_is_announced_and_ends_on_its_last_day(desk, shop):
     rep = Staff(desk, "cy")
     assert "Sapphire, ended Mar 11" in rep.console.get(desk.page_of("1004")).text
     rep.on("1004", "edit", tier="TIER1")
-    assert desk.till("1004").call("GET", "~/tier").body.items() >= {("tier", "TIER1"), ("until", None)}
+    assert desk.till("1004").call("GET", "~/tier").body.items() >= {
+        ("tier", "TIER1"),
+        ("until", None),
+    }
 
 
 @sqlite_only

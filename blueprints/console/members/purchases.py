@@ -61,6 +61,10 @@ class _LineForm(Group):
     amount = Amount("Amount")
 
 
+class _Lines(FieldList):
+    kind = "lines"
+
+
 class PurchaseForm(ReviewedForm):
     reference = Text("Receipt number", required=True, render_kw={"autofocus": True})
     store = Text("Store")
@@ -70,7 +74,7 @@ class PurchaseForm(ReviewedForm):
     issuer_id = Choice("Issuer", required=True)
     currency = Choice("Currency", required=True)
     channel = Text("Channel")
-    lines = FieldList(FormField(_LineForm), min_entries=3, max_entries=_MOST_LINES)
+    lines = _Lines(FormField(_LineForm), min_entries=3, max_entries=_MOST_LINES)
     note = Paragraph("Note", "What happened, for whoever takes the next call.")
 
     def __init__(self) -> None:
@@ -145,7 +149,9 @@ def enter(account_id: str) -> Page:
         if form.step == "confirm":
             note, key = form.note.data, form.key.data
             made = purchases.request_purchase(member.id, form.sale(), note, key, actor())
-            return finish(made, f"The receipt earned {g.program.formats.points(made.points)}.", back)
+            return finish(
+                made, f"The receipt earned {g.program.formats.points(made.points)}.", back
+            )
         preview = purchases.preview(g.program, member.id, form.sale(), actor())
         page = "members/purchases/confirm.html"
         return render_template(page, title=title, form=form, preview=preview, back=back), 200

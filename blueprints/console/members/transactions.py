@@ -7,10 +7,10 @@ from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, Hidden, reason_field
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from models.ledger import Transaction, TransactionType
-from services.earning import receipts
 from services.base import tokens
 from services.base.refusals import Refusal
 from services.desk import adjustments, manual
+from services.earning import receipts
 from services.earning.baskets import Exact
 from services.ledger import history, voids
 from services.members import lookup
