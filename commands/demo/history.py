@@ -3,6 +3,7 @@
 import secrets
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -28,7 +29,7 @@ from services.ledger import expiry, voids
 from services.members import cards, households, lookup, notes, profiles, tier_changes
 from services.members.profiles import Profile
 from services.program.current import current_program
-from services.redeeming import preferences, redemptions, reservations
+from services.redeeming import preferences, redemptions, reservations, voucher_uses, vouchers
 from services.redeeming.offers import Order
 from services.reports import closing
 from services.rules import editing
@@ -121,12 +122,13 @@ class _Year:
             joined = founding if number < 110 else during(self.random.randrange(2, _DAYS))
             planned.append((joined, partial(self.enrol, family)))
         for days_ago in range(_DAYS):
-            busy = self.random.randrange(4, 8) + (_DAYS - days_ago) // 90
+            busy = self.random.randrange(3, 7) + (_DAYS - days_ago) // 100
             acts: list[Callable[[], object]] = [self.shop] * busy + [self.redeem] * (
                 busy // 4 + days_ago % 2
             )
             acts += [self.take_call] * (days_ago % 5 == 0) + [self.sail] * (days_ago % 2)
             acts += [self.bring_back] * (days_ago % 3 == 0)
+            acts += [self.buy_voucher] * (days_ago < 90 and days_ago % 2)
             planned += [(during(days_ago), act) for act in acts]
             if days_ago % 7 == 0:
                 planned.append(
@@ -216,6 +218,19 @@ class _Year:
                 )
         elif fate < 0.95:
             redemptions.cancel(token, session.member_id, self.tills)
+
+    def buy_voucher(self) -> None:
+        """Most are used at once. The others wait, or run out."""
+        session = Session("demo", self.someone())
+        [offer] = self.random.choices(("FIVE_OFF", "TWELVE_OFF"), (2, 1))
+        with suppress(Refusal):  # too few points, or not for their tier
+            made = vouchers.exchange(current_program(), session, offer, "GROCERY", self.tills)
+            if self.random.random() < 0.6:
+                self.receipts += 1
+                clock.stop_at(clock.now() + clock.SECOND)
+                voucher_uses.use(
+                    made.voucher.code, "GROCERY", f"R-{self.receipts}", "0412", self.tills
+                )
 
     def take_call(self) -> None:
         if self.random.random() < 0.5:

@@ -21,7 +21,7 @@ from services.members.traces import ERASED, Traces
 FREE_TEXT: dict[Any, tuple[str, ...]] = {
     Activity: ("detail",),
     AuditRow: ("reason",),
-    Adjustment: ("note", "decision_note"),
+    Adjustment: ("note", "decision_note", "summary"),
     Reservation: ("end_reason",),
 }
 _AUDITED_TEXT = ("note", "household")

@@ -4,8 +4,10 @@ import io
 import re
 
 from services.access import credentials
+from services.base.actors import OPERATOR
 from services.imports import uploads
 from services.rules import editing
+from services.setup import changes
 from tests.harness.till import ORDER
 
 
@@ -25,6 +27,10 @@ def furnish(desk):
     desk.configure(earning_rules=[bonus | {"id": number} for number in (1, 2, 3)])
     with desk.context():
         editing.update(1, bonus | {"days": ["SAT"]}, desk.actor("max"))
+    with desk.context():
+        changes.edit(lambda document: document["issuers"][0].update(purchases=True), OPERATOR)
+    bought = till.buy([("TEA", 2, "12.50", "PANTRY")], storeId="0412")
+    till.give_back(bought, ("TEA", 1))
     desk.console("max").send("/program/retire/redeemer?key=CHARITY")
     rep = desk.console("cleo")
     rep.send(f"{page}/reward", points="3000").submit("Send for approval")
@@ -42,6 +48,7 @@ def furnish(desk):
         "account_id": till.account_id,
         "closed_account_id": desk.member("3002").account_id,
         "transaction_id": spent,
+        "purchase_id": bought["transactionId"],
         "token": token["reservationToken"],
         "rule_id": 1,
         "version_id": 4,

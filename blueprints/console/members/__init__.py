@@ -6,9 +6,24 @@ from blueprints.console.members import (
     households,
     page,
     privacy,
+    purchases,
+    returns,
     rewards,
     search,
+    tiers,
     transactions,
 )
 
-SCREENS = (actions, closing, households, page, privacy, rewards, search, transactions)
+SCREENS = (
+    actions,
+    closing,
+    households,
+    page,
+    privacy,
+    purchases,
+    returns,
+    rewards,
+    search,
+    tiers,
+    transactions,
+)

@@ -36,7 +36,7 @@ class ProfileForm(EditForm):
     email = Text("Email")
     phone = Text("Phone")
     external_id = Text("External id", "The member's id in another system.")
-    tier = Choice("Tier", required=True, default=NO_TIER)
+    tier = Choice("Granted tier", required=True, default=NO_TIER)
     email_book = Paragraph("Email address book", "A line for each, such as bank=pay@example.com.")
 
 

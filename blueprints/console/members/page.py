@@ -12,9 +12,10 @@ from models.members import Member
 from services.base import clock, days
 from services.base.database.transactions import snapshot
 from services.desk import adjustments
+from services.earning import receipts
 from services.events import activity
 from services.ledger import last_days
-from services.members import lookup, timeline
+from services.members import lookup, tiers, timeline
 from services.redeeming import balances, holds
 
 blueprint = access.screen("members", "/members/<account_id>")
@@ -33,6 +34,7 @@ def show(account_id: str) -> Page:
         return render_template(
             "members/show.html",
             standing=standing,
+            tier=tiers.standing_of(g.program, standing.member, clock.now()),
             obstacle=balances.obstacle(g.program, standing),
             options=balances.options(g.program, standing),
             reservations=holds.open_reservations(member_id),
@@ -65,5 +67,6 @@ def _timeline(member: Member) -> dict[str, Any]:
         "filters": timeline.FILTERS,
         "kind": kind,
         "lines": lines,
+        "bought": receipts.among(e.record.transaction for e in lines if e.kind == "entry"),
         "older": older and "-".join(map(str, older)),
     }

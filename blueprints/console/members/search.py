@@ -5,6 +5,7 @@ from flask import g, render_template, request, url_for
 from blueprints.console.kit import access
 from blueprints.console.kit.access import go_to
 from blueprints.console.kit.pages import Page
+from services.earning import receipts
 from services.members import lookup, search
 
 blueprint = access.screen("search")
@@ -18,7 +19,13 @@ def find() -> Page:
     if results is not None and len(results) == 1 and "go" in request.args:
         return go_to(_only_address(results))
     newest = [] if text else lookup.newest(12)
-    return render_template("members/search/page.html", text=text, results=results, newest=newest)
+    return render_template(
+        "members/search/page.html",
+        text=text,
+        results=results,
+        newest=newest,
+        bought=receipts.among(results.transactions if results else ()),
+    )
 
 
 @blueprint.get("/search/suggestions")
@@ -27,8 +34,10 @@ def suggest() -> Page:
     text = request.args.get("q", "").strip()
     if not text:
         return ""
+    results = search.find(g.program, text, 7)
+    bought = receipts.among(results.transactions)
     return render_template(
-        "members/search/suggestions.html", text=text, results=search.find(g.program, text, 7)
+        "members/search/suggestions.html", text=text, results=results, bought=bought
     )
 
 
