@@ -61,7 +61,7 @@ class _LineForm(Group):
     amount = Amount("Amount")
 
 
-class _Lines(FieldList):
+class _Lines(FieldList):  # type: ignore[type-arg]
     kind = "lines"
 
 
