@@ -1,6 +1,6 @@
 """What a program still needs before a partner could reward a member, and redeem their points."""
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from models.base import db
 from models.members import AccountStatus, Member
@@ -76,6 +76,7 @@ def _members_lack(program: Program, usable: list[Offer]) -> str | None:
         return "There is no active member."
     tiers = {offer.tier for offer in usable}
     if tiers and tiers != set(program.tiers):
-        in_tier = db.session.scalar(active.where(Member.tier.in_(tiers)).limit(1))
+        current = func.coalesce(Member.current_tier, Member.tier)
+        in_tier = db.session.scalar(active.where(current.in_(tiers)).limit(1))
         return _first(("No active member is in a tier that has a rule.", in_tier))
     return None
