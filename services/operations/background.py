@@ -14,7 +14,7 @@ from services.events import sender
 from services.imports import uploads
 from services.ledger import totals
 from services.members import tier_changes
-from services.operations import housekeeping, jobs, nodes
+from services.operations import erasure, housekeeping, jobs, nodes
 from services.operations.jobs import Work
 
 log = logging.getLogger("pointdesk.background")
@@ -41,6 +41,7 @@ class Background:
                 (self._open_lanes, 0.25),
                 (self._import, 0.5),
                 (upkeep.tend, 3),
+                (erasure.wipe_files, 2),
                 (totals.fold, 30),
                 (tier_changes.review_due, 3),
                 (partial(housekeeping.run_if_due, self._config.idle_timeout), 20),
