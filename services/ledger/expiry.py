@@ -125,8 +125,12 @@ def _expire(member_ids: list[int], actor: Actor) -> list[Pieces]:
     for account, pieces in _overdue(
         batch, _read(batch, journal.purses, journal.now), journal.today
     ):
-        journal.begin(TransactionType.EXPIRY, account).expire(account, pieces)
-        taken.append(pieces)
+        if account.owed:  # the debt kept them from being spent, so they pay it first
+            journal.begin(TransactionType.REPAYMENT, account).repay(account, pieces)
+            pieces = journal.purses.of(account).not_held(due_before=journal.today)
+        if pieces:
+            journal.begin(TransactionType.EXPIRY, account).expire(account, pieces)
+            taken.append(pieces)
     journal.write()
     if taken:
         points = program.formats.points(sum(points for each in taken for _, points in each))

@@ -134,6 +134,11 @@ class Posting:
         left = ((lot_id, min(points, purse.unheld(purse.lots[lot_id]))) for lot_id, points in given)
         return [each for each in left if each[1]]
 
+    def repay(self, account: Account, pieces: Pieces) -> Part:
+        """As much of the member's debt as these points cover."""
+        accounts.ensure_standing(account, self._unwritten.now)
+        return self._enter_shifts(account, self._purses.read_debts(account).repay(pieces))
+
     def repay_debts(self) -> None:
         """From the points that were given back. Call it last, as it is a transaction of its own."""
         for part in self._parts.values():
@@ -182,10 +187,9 @@ class Posting:
     def _repay(self, part: Part, arrived: Pieces) -> None:
         account = part.account
         if account.owed and arrived:
-            accounts.ensure_standing(account, self._unwritten.now)
-            shifts = self._purses.read_debts(account).repay(arrived)
-            begun = self._unwritten.begin(TransactionType.REPAYMENT, account, partner_id=None)
-            begun._enter_shifts(account, shifts)
+            self._unwritten.begin(TransactionType.REPAYMENT, account, partner_id=None).repay(
+                account, arrived
+            )
             part.is_passing = True
 
     def _count_undo(self, account: Account, lot_ids: Sequence[int], points: int) -> list[Undoing]:

@@ -89,8 +89,7 @@ class Purse:
     def choose(self, points: int) -> Pieces:
         """What a debit would take: the points that fall due soonest, then the oldest."""
         pieces: Pieces = []
-        candidates = (lot for lot in self.lots.values() if lot.remaining)
-        for lot in sorted(candidates, key=lambda lot: (self.last_day(lot), lot.earned_at, lot.id)):
+        for lot in self._in_order():
             if not points:
                 break
             if part := min(points, self.free(lot)):
@@ -102,9 +101,7 @@ class Purse:
 
     def not_held(self, *, due_before: Day | None = None) -> Pieces:
         """Pending points too."""
-        due = (
-            lot for lot in self.lots.values() if not due_before or self.last_day(lot) < due_before
-        )
+        due = (lot for lot in self._in_order() if not due_before or self.last_day(lot) < due_before)
         return [(lot.id, self.unheld(lot)) for lot in due if self.unheld(lot)]
 
     def take(self, pieces: Pieces, *, for_lot_id: int | None = None) -> list[Shift]:
@@ -138,7 +135,7 @@ class Purse:
         return self._apply([Shift(lot.id, 0, owed=points)])
 
     def repay(self, arrived: Pieces) -> list[Shift]:
-        """From points that have just come in, the oldest debt first. They make up for its lot."""
+        """The oldest debt first. The points make up for its lot."""
         shifts = []
         for source, points in arrived:
             for debt in sorted(
@@ -162,6 +159,10 @@ class Purse:
             shifts += self._apply([Shift(shift.lot_id, 0, expired, -shift.undone)])
             shifts += self._give_back(shift.for_lot_id or shift.lot_id, points)
         return shifts
+
+    def _in_order(self) -> list[Lot]:
+        unspent = (lot for lot in self.lots.values() if lot.remaining)
+        return sorted(unspent, key=lambda lot: (self.last_day(lot), lot.earned_at, lot.id))
 
     def _give_back(self, lot_id: int, points: int) -> list[Shift]:
         """First to the lots that made up for this one, which may in turn owe others."""

@@ -147,3 +147,20 @@ def test_refusals(desk, shop):
     assert (
         till.void(till.give_back(bought)["transactionId"]).error == "Void transaction not allowed"
     )
+
+
+def test_points_that_a_debt_kept_from_being_spent_pay_it_rather_than_expire(desk, shop):
+    till = shop(expiry={"after_months": 1})
+    bought = till.buy(800)
+    till.reward(100)
+    token = till.reserve(900)["reservationToken"]
+    assert standing(till.give_back(bought)) == (800, 900, 0)
+    till.cancel(token)
+
+    on("04-11")
+    desk.run("expire")
+    assert [(e["type"], e["points"]) for e in desk.till("1004").history()[:2]] == [
+        ("EXPIRY", -100),
+        ("RETURN", -800),
+    ]
+    assert standing(desk.till("1004").call("GET", "~/balance")) == (0, 0, 0)

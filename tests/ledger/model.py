@@ -8,6 +8,7 @@ from fractions import Fraction
 from tests.ledger.points import DAY, NEVER, Wallet, day_of
 
 HOLD, VOID_WITHIN, ALLOWANCE = 7 * DAY, 90 * DAY, 60
+VOUCHER_POINTS, VOUCHER_LASTS = 6, 30 * DAY
 TIER_AT, BONUS, BONUS_FROM = 4000, 5, 1200  # cents in a month; points, once a month; cents
 
 
@@ -47,6 +48,8 @@ class Transaction:
     counted: list = field(default_factory=list)  # a refund's: the credit, and its points' fates
     hold: Hold | None = None
     can_void: bool = True
+    is_voucher: bool = False
+    used_for: str | None = None
 
 
 @dataclass(eq=False)
@@ -168,6 +171,10 @@ class Model:
         require(not wallet.closed and count >= self.minimum and count % self.multiple == 0)
         require(count + today <= (self.daily_cap or 10**9))
         require(count + sum(hold.size for hold in own if hold.is_open(self.now)) <= ALLOWANCE)
+        self.holds.append(hold := self.cover(wallet, count, count // self.multiple))
+        return hold
+
+    def cover(self, wallet, count, cents):
         sharers = self.household if wallet in self.household else {wallet}
         pool = {each: each.available for each in self.wallets if each in sharers}
         require(count <= sum(pool.values()))
@@ -176,7 +183,7 @@ class Model:
         while sum(sizes.values()) < count:
             sizes[max(sizes, key=lambda each: exact[each] - sizes[each])] += 1
         parts = {each: each.next_to_go()[:size] for each, size in sizes.items() if size}
-        self.holds.append(hold := Hold(wallet, parts, self.now, count // self.multiple))
+        hold = Hold(wallet, parts, self.now, cents)
         for point in (point for points in parts.values() for point in points):
             point.hold = hold
         return hold
@@ -190,12 +197,27 @@ class Model:
             each.be_active(self.today)
         return made
 
+    def exchange(self, wallet):
+        require(not wallet.closed)
+        made = self.redeem(self.cover(wallet, VOUCHER_POINTS, 0))
+        made.is_voucher = True
+        return made
+
+    def is_usable(self, voucher):
+        is_in_time = self.now < voucher.recorded_at + VOUCHER_LASTS
+        return is_in_time and voucher.can_void and voucher.used_for is None
+
+    def use(self, voucher, receipt):
+        require(voucher.used_for == receipt or self.is_usable(voucher))
+        voucher.used_for = receipt
+
     def cancel(self, hold):
         require(hold.is_open(self.now) or hold.state == "cancelled")
         hold.state = "cancelled"
 
     def void(self, original):
         require(original.can_void and self.now - original.recorded_at <= VOID_WITHIN)
+        require(not original.is_voucher or self.is_usable(original))
         wallet = original.wallet
         if original.credit:
             made = self.undo(wallet, original.credit, original.credit.not_undone, "Voids")
@@ -253,6 +275,7 @@ class Model:
     def expire(self):
         for wallet in self.wallets:
             due = [each for each in wallet.unheld() if wallet.last_day(each.credit) < self.today]
+            due = self.repay(wallet, wallet.in_order(due))
             wallet.expire(due)
             self.book(wallet, "Expired", -len(due))
 

@@ -81,9 +81,11 @@ class Wallet:
         return min(credit.own_last_day or usual, lapsed, self.idle_limit())
 
     def next_to_go(self):
-        free = [p for p in self.points if not self.is_held(p) and not self.is_pending(p)]
-        order = {c: (self.last_day(c), c.earned_at, c.order) for c in {p.credit for p in free}}
-        return sorted(free, key=lambda point: order[point.credit])
+        return self.in_order([p for p in self.unheld() if not self.is_pending(p)])
+
+    def in_order(self, points):
+        order = {c: (self.last_day(c), c.earned_at, c.order) for c in {p.credit for p in points}}
+        return sorted(points, key=lambda point: order[point.credit])
 
     def unheld(self, credit=None):
         return [p for p in self.points if not self.is_held(p) and credit in (None, p.credit)]

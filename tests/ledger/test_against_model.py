@@ -6,6 +6,7 @@ from datetime import timedelta
 from decimal import Decimal
 from functools import partial
 from random import Random
+from types import SimpleNamespace
 
 import pytest
 
@@ -21,7 +22,7 @@ from services.earning.sales import Item, Refund, Sale
 from services.ledger import expiry, history, last_days, totals, voids
 from services.members import households, profiles, tiers
 from services.program.current import current_program
-from services.redeeming import balances, redemptions, reservations
+from services.redeeming import balances, redemptions, reservations, voucher_uses, vouchers
 from services.redeeming.offers import Order
 from services.reports import closing as months
 from services.reports import finance
@@ -30,7 +31,7 @@ from services.rules import editing
 from services.setup import changes
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 from tests.harness.desk import advance
-from tests.ledger.model import ALLOWANCE, BONUS, BONUS_FROM, TIER_AT, Model, Refused
+from tests.ledger.model import ALLOWANCE, BONUS, BONUS_FROM, TIER_AT, VOUCHER_POINTS, Model, Refused
 from tests.ledger.points import DAY, day_of
 
 LOTS = {
@@ -39,8 +40,10 @@ LOTS = {
 }  # fmt: skip
 EVERYTHING = LOTS | {
     "reserve": 10, "buy": 8, "take_back": 7, "set_earning": 1, "tidy": 1, "join": 3, "leave": 1,
-    "edit_rule": 1, "close_or_reopen": 1,
+    "edit_rule": 1, "close_or_reopen": 1, "exchange": 4, "use": 3, "restore": 1,
 }  # fmt: skip
+VOUCHER = {"id": "V", "name": "A treat", "redeemer_id": "STORES", "business_unit": "GROCERY"}
+VOUCHER |= {"points": VOUCHER_POINTS, "amount": "1.00", "currency": "USD", "valid_for": "30d"}
 LINES = ("Issued", "Redeemed", "Expired", "Written off", "Voids")
 
 
@@ -51,6 +54,7 @@ class Machine:
         self.till = Actor.of_partner(tills.id, tills.name, tills.issuers, tills.redeemers)
         ids = [profiles.enrol(profiles.Profile(), OPERATOR).id for _ in range(size)]
         self.model, self.closed = Model(ids, clock.now()), {}
+        self.vouchers = []
         self.holds, self.transactions, self.receipts, self.purchases = [], [], [], []
 
     def both(self, name, modelled, real):
@@ -196,6 +200,26 @@ class Machine:
             )
             self.both("take_back", partial(self.model.take_back, bought, count), record)
 
+    def exchange(self, wallet, program):
+        def real():
+            voucher = vouchers.exchange(
+                program, Session("s", wallet.id), "V", "GROCERY", self.till
+            ).voucher
+            return SimpleNamespace(transaction_id=voucher.transaction_id, code=voucher.code)
+
+        self.vouchers += self.booked("exchange", partial(self.model.exchange, wallet), real)
+
+    def use(self, _wallet, _program):
+        for voucher, real in self.recent(self.vouchers):
+            receipt = voucher.used_for if voucher.used_for and self.steps % 2 else f"U-{self.steps}"
+            use = partial(voucher_uses.use, real.code, "GROCERY", receipt, None, self.till)
+            self.both("use", partial(self.model.use, voucher, receipt), use)
+
+    def restore(self, _wallet, _program):
+        for voucher, real in self.recent([each for each in self.vouchers if each[0].used_for]):
+            voucher_uses.restore(real.code, voucher.used_for, None, self.till)
+            voucher.used_for = None
+
     def wait(self, _wallet, _program):
         advance(self.random.choice((DAY // 3, DAY, 3 * DAY, 7 * DAY - 1, 25 * DAY, 40 * DAY)))
         self.model.now = clock.now()
@@ -288,6 +312,7 @@ def test_the_services_agree_with_the_model_after_every_step(desk, request, weigh
             "times": 1,
             "every": "MONTH",
         },
+        vouchers=[VOUCHER],
         tiering={
             "basis": "SPEND",
             "currency": "USD",
@@ -312,7 +337,7 @@ def test_the_services_agree_with_the_model_after_every_step(desk, request, weigh
             found = machine.check_books(month)
             assert machine.closed.get(month, found) == found
 
-    for name in {"refund", "reserve", "redeem", "void", "expire", "buy", "take_back"} & set(
+    for name in {"refund", "reserve", "redeem", "void", "expire", "buy", "take_back", "use"} & set(
         weights
     ):
         assert machine.outcomes[name, True] and machine.outcomes[name, False], (

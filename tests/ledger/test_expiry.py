@@ -69,6 +69,7 @@ def test_inactivity_ends_all_points_and_late_activity_revives_none(desk):
 
     on(2032, 1, 11)
     import_reward(desk, "1004", 4, "2031-12-01")
+    desk.run("verify")
     desk.till("1004").reward(3)
     assert expiring(desk.till("1004")) == [("2032-01-10", 120), ("2032-07-11", 7)]
     desk.run("expire")

@@ -47,7 +47,7 @@ def _members() -> Iterator[Check]:
         (Member.last_activity_at.is_distinct_from(sums.c.active_at), "their Last Activity Date"),
         (~func.coalesce(Member.active_on, "").between(earliest, latest), "their last active day"),
         (Member.owed != func.coalesce(sums.c.owed, 0), "what they owe"),
-        (Member.lapsed_on >= Member.active_on, "the day that their points lapsed"),
+        (Member.lapsed_on >= Member.active_noted_on, "the day that their points lapsed"),
     )
     yield (
         "Member {0} has a balance of {1} from {2} entries, and the ledger has {3} from {4}. "
