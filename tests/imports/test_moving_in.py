@@ -191,6 +191,7 @@ def test_a_file_past_the_limits_or_of_another_format_is_named(desk, tmp_path):
         (with_sheet("<row>" + '<c t="s"><v>0</v></c>' * 9000 + "</row>", long), "limit of"),
         (with_sheet("<row>" * 100_000), "damaged"),
         (ods(ods_row(wide, repeats=1_000_000)), "5,000,000 cells"),
+        (ods(ods_row(("", "x" * 900_000), repeats=1000)), "limit of 200 MB"),
         (zipped({"content.xml": '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'}), "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "This .xls file"),
         (zipped({"xl/workbook.bin": ""}), ".xlsb"),

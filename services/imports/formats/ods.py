@@ -4,6 +4,7 @@ import re
 from collections.abc import Generator
 from functools import partial
 
+from services.base import bounds
 from services.imports.formats import sheets as limits
 from services.imports.formats.packages import Attributes, Package
 from services.imports.formats.sheets import Line, Merge, Sheet, number_as_text
@@ -47,7 +48,7 @@ class _Reader:
         self._cells: list[str] = []
         self._said = ""
         self._line = self._column = self._width = self._area = self._earlier_areas = 0
-        self._paragraphs = self._open_paragraphs = self._open_notes = 0
+        self._characters = self._paragraphs = self._open_paragraphs = self._open_notes = 0
 
     @property
     def _wanted(self) -> Sheet | None:
@@ -102,6 +103,9 @@ class _Reader:
             self._area = self._width * (self._line + _count(self._row, "number-rows-repeated") - 1)
             if self._earlier_areas + self._area > limits.MOST_CELLS:
                 raise limits.too_many_cells()
+            self._characters += len(value) * repeats * _count(self._row, "number-rows-repeated")
+            if self._characters > bounds.MAX_FILE_BYTES:
+                raise limits.too_large()
             self._cells += [""] * (self._column - len(self._cells)) + [value] * repeats
             height = _count(self._cell, "number-rows-spanned")
             if height > 1 and (sheet := self._wanted):

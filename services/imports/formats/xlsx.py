@@ -25,6 +25,7 @@ _YES = ("1", "true")
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
 _FEW_CELLS = 200_000
 _FILLED_CELL = re.compile(rb"""c r=["']([A-Z]{1,3})(\d{1,10})["'][^>/]*>""")
+_STRING_END = re.compile(rb"</(?:\w+:)?si>")
 _ESCAPE = re.compile("_x(00[0-9A-Fa-f]{2})_")
 _DECIMALS = re.compile(r"[^.]*(?<!\\)\.[0#]+[^.0#]*")
 _DECORATION = re.compile(r'\[[^]]*\]|[_*].|[\\" ()./+-]')
@@ -132,6 +133,9 @@ class _Strings:
                 if len(self._ends) > limits.MOST_CELLS:
                     raise limits.too_many_cells()
 
+        chunks = package.chunks(part) if package.has(part) else ()
+        if sum(len(_STRING_END.findall(each)) for each in chunks) > limits.MOST_CELLS:
+            raise limits.too_many_cells()
         package.read(part, start, end, text.add)
 
     def __getitem__(self, number: int) -> str:
