@@ -68,14 +68,22 @@ def verdicts(program: Program, bought: Bought, recorded_at: int) -> list[Verdict
     known = program.earning.at(bought.occurred_at, known_at=recorded_at)
     rules = {each.rule_id: each for each in (*known, *program.earning.versions(sale.open_versions))}
     facts = Facts(sale.tier, sale.times_paid)
-    outcomes = engine.earn(bought.basket, rules.values(), facts, ZoneInfo(sale.zone))
+    outcomes, on_kept = (
+        engine.earn(basket, rules.values(), facts, ZoneInfo(sale.zone))
+        for basket in (bought.basket, bought.kept_basket)
+    )
+    fell_short = {
+        each.rule.rule_id: f"After returns, {explanations.why_nothing(program, each)}"
+        for each, at_sale in zip(on_kept, outcomes, strict=True)
+        if at_sale.points and each.miss is Miss.MINIMUM
+    }
     return [
         Verdict(
             each.rule.rule_id,
             each.rule.terms.name,
             each.points,
             bought.awards.get(each.rule.rule_id, 0),
-            _remark(program, each),
+            fell_short.get(each.rule.rule_id) or _remark(program, each),
         )
         for each in sorted(outcomes, key=lambda each: (not each.points, each.rule.rule_id))
         if each.miss is not Miss.DISABLED

@@ -80,6 +80,7 @@ def test_a_bad_receipt_names_its_field_and_keeps_what_was_typed(desk, shop):
         ({"lines-0-quantity": "0"}, "lines-0-quantity", "above 0"),
         ({"lines-0-sku": "x" * 256}, "lines-0-sku", "the limit is 255"),
         ({"day": "2031-03-11"}, "day", "in the future"),
+        ({"day": "0001-01-01"}, "day", "0001"),
         ({"reference": "\u200b"}, "reference", "Enter the reference"),
     ):
         page = rep.receipt("1004", "5", **typed)
@@ -135,6 +136,7 @@ def test_a_return_by_lines_by_amount_and_whole(desk, shop):
     assert "Rule 1-40" in page.text.replace("−", "-") and till.points() == (60, 60)
     receipt = opened(rep, bought).text
     assert "Earned 610 points, and keeps 60" in receipt and "POT 1 $54.00" in receipt
+    assert "After returns, $40.00 short of the $100.00 minimum" in receipt
 
     for typed, said in (
         ({}, "Say what came back"),

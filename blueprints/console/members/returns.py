@@ -22,7 +22,7 @@ class ReturnForm(ReviewedForm):
     """`for_purchase` adds a quantity for each sku that was bought."""
 
     everything = Switch("Everything that is left")
-    amount = Amount("An amount of money", "It comes off all the lines in proportion.")
+    amount = Amount("Or an amount of money", "It comes off all the lines in proportion.")
     reference = Text("The return's receipt number", "With it, a till cannot record it again.")
     reason = reason_field()
     returns_seen = HiddenNumber(required=True)
