@@ -2,6 +2,12 @@
 
 import pytest
 
+from models.ledger import TransactionType
+from services.base.actors import OPERATOR
+from services.base.database.transactions import transactional
+from services.ledger import accounts
+from services.ledger.journal import Journal
+from services.program.current import current_program
 from tests.desk.steps import Staff, give_tier_a_rate, latest
 from tests.earning.conftest import POINT_A_DOLLAR
 from tests.harness.books import on
@@ -223,3 +229,25 @@ def test_a_longer_grant_counts_against_the_limit(desk, shop):
     Staff(desk, "ada").on("1003", "tier", tier="TIER1", until="2031-03-11")
     assert "sent for approval" in limited(desk, per_move=100).on("1003", "tier", until="").text
     assert desk.member("1003").tier_until == "2031-03-11"
+
+
+@sqlite_only
+def test_a_transfer_names_the_other_member(desk):
+    @transactional
+    def transfer(giver_id, taker_id):
+        locked, journal = (
+            accounts.lock_all([giver_id, taker_id]),
+            Journal(current_program(), OPERATOR),
+        )
+        posting = journal.begin(TransactionType.TRANSFER, locked[giver_id])
+        posting.transfer(locked[giver_id], 70, locked[taker_id])
+        journal.write()
+        return posting.id
+
+    giver, taker, rep = desk.member("1003"), desk.member("1004"), Staff(desk, "cy")
+    with desk.context():
+        transaction_id = transfer(giver.id, taker.id)
+    assert f"Transfer to {taker.label}" in rep.console.get(desk.page_of("1003")).text
+    assert f"Transfer from {giver.label}" in rep.console.get(desk.page_of("1004")).text
+    page = opened(rep, transaction_id).text
+    assert "Transfer of 70 points" in page and f"From{giver.label} To{taker.label}" in page
