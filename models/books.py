@@ -62,6 +62,6 @@ class ClosedMonth(Base):
     actor: Mapped[str]
     # Nothing later is booked in the month. The key also makes a restore load the ledger first.
     last_transaction: Mapped[int | None] = mapped_column(ForeignKey("transactions.id"))
-    bases: Mapped[Document]  # by day: how a period that ends then is valued, aged and named
+    bases: Mapped[Document]  # from which day: how a period that ends then is valued and named
     reports: Mapped[Document]  # the month's own, by name
     digest: Mapped[str]

@@ -2,16 +2,17 @@
 
 from collections import Counter, defaultdict
 from datetime import UTC, date
-from functools import cached_property
+from functools import cache, cached_property
+from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, select
+from sqlalchemy import ColumnElement, and_, bindparam, select
 
 from models.base import db
 from models.books import ClosedMonth, DayTotal
 from models.ledger import Transaction
 from services.base import calendar, clock
-from services.base.database.statements import total
+from services.base.database.statements import Statement, total
 from services.base.days import Day
 from services.ledger import totals
 from services.ledger.totals import Rows, Totals
@@ -24,6 +25,7 @@ Sums = dict[tuple[Any, ...], Counter[str]]
 class Books:
     def __init__(self, program: Program) -> None:
         self.program = program
+        self.bases: dict[Day, Any] = {}  # `valuation` works each day out once
         self._unfolded: dict[Totals, Rows] = {}
 
     @cached_property
@@ -32,17 +34,13 @@ class Books:
 
     def sums(self, period: Period, *keys: str, model: Totals = DayTotal) -> Sums:
         """By the values of `keys`, in their order."""
-        columns, names = [getattr(model, key) for key in keys], totals.SUMS[model]
-        query = select(*columns, *(total(getattr(model, name)).label(name) for name in names))
-        stored = db.session.execute(
-            query.where(model.booked_on.between(*period)).group_by(*columns)
-        )
-        newer = (row for row in self._beyond_mark(model) if period[0] <= row.booked_on <= period[1])
+        names, newer = totals.SUMS[model], attrgetter("booked_on", *keys, *totals.SUMS[model])
+        rows = _stored(model, keys).rows(first=period.first, last=period.last)
+        for day, *row in map(newer, self._beyond_mark(model)):
+            rows += [tuple(row)] if period.first <= day <= period.last else []
         found: Sums = defaultdict(Counter)
-        for row in (*stored, *newer):
-            found[tuple(getattr(row, key) for key in keys)].update(
-                {name: getattr(row, name) for name in names}
-            )
+        for each in rows:
+            found[each[: len(keys)]].update(dict(zip(names, each[len(keys) :], strict=True)))
         return {key: found[key] for key in sorted(found, key=_in_order)}
 
     def up_to(self, day: Day) -> Counter[str]:
@@ -62,9 +60,19 @@ class Books:
 
     def _beyond_mark(self, model: Totals) -> Rows:
         if model not in self._unfolded:
-            query = totals.from_ledger(model, totals.mark(), self.last_transaction)
-            self._unfolded[model] = db.session.execute(query).all()
+            run = totals.mark(), self.last_transaction
+            is_empty = run[0] >= run[1]
+            rows = [] if is_empty else db.session.execute(totals.from_ledger(model, *run)).all()
+            self._unfolded[model] = rows
         return self._unfolded[model]
+
+
+@cache
+def _stored(model: Totals, keys: tuple[str, ...]) -> Statement:
+    columns = [getattr(model, key) for key in keys]
+    query = select(*columns, *(total(getattr(model, name)) for name in totals.SUMS[model]))
+    during = model.booked_on.between(bindparam("first"), bindparam("last"))
+    return Statement(query.where(during).group_by(*columns))
 
 
 def booked_after(day: Day) -> ColumnElement[bool]:

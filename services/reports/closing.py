@@ -88,7 +88,7 @@ def _draft(books: Books, period: Period) -> _Draft:
     bases = valuation.for_each_day(books, period)
     return _Draft(
         _stamp(books, period),
-        {day: basis.as_document() for day, basis in bases.items()},
+        valuation.to_store(bases),
         {name: make(books, period).as_document() for name, make in finance.REPORTS.items()},
     )
 
@@ -118,7 +118,7 @@ def _seal(
             digest=digest_of(draft.bases, draft.reports),
         )
     )
-    after = {"closing_points": draft.bases[period.last]["points"]}
+    after = {"closing_points": books.up_to(period.last)["points"]}
     audit.record(actor, Action.MONTH_CLOSED, period.month, after=after)
     publish_change()
     return period.month

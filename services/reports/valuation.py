@@ -4,16 +4,17 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
+from itertools import groupby
 from typing import NamedTuple
 
-from sqlalchemy import func, select, union_all
+from sqlalchemy import bindparam, exists, func, select, union_all
 
 from models.base import Document, db
 from models.ledger import Entry, Lot, Transaction
 from models.members import NO_TIER, Member
 from models.program import Category, Rule, RuleVersion, VersionState
 from services.base import calendar, clock
-from services.base.database.statements import total
+from services.base.database.statements import Statement, total
 from services.base.days import Day
 from services.ledger import totals
 from services.program.current import Program
@@ -25,6 +26,9 @@ from services.reports.periods import Period
 Money = Counter[str]  # minor units by currency
 
 _TIER = func.coalesce(Member.current_tier, Member.tier)
+_ANY_PENDING = Statement(
+    select(exists().where(Lot.available_at > bindparam("end"), Lot.earned_at <= bindparam("end")))
+)
 
 
 class Rate(NamedTuple):
@@ -69,10 +73,23 @@ class Basis:
 
 
 def at_end_of(books: Books, day: Day) -> Basis:
+    if day not in books.bases:
+        books.bases[day] = _stored(books, day) or for_each_day(books, Period(day, day))[day]
+    basis: Basis = books.bases[day]
+    return basis
+
+
+def to_store(bases: dict[Day, Basis]) -> Document:
+    """Only the days on which something differs from the day before."""
+    runs = groupby(bases, bases.__getitem__)
+    return {next(its_days): basis.as_document() for basis, its_days in runs}
+
+
+def _stored(books: Books, day: Day) -> Basis | None:
     if (closed := books.closed_month(day)) is None:
-        return for_each_day(books, Period(day, day))[day]
-    if day in closed.bases:
-        return Basis.from_document(closed.bases[day])
+        return None
+    if day >= min(closed.bases):
+        return Basis.from_document(closed.bases[max(d for d in closed.bases if d <= day)])
     later = Basis.from_document(closed.bases[min(closed.bases)])
     value, apart = dict.fromkeys(later.value, 0), dict.fromkeys(later.apart, 0)
     return replace(later, points=0, value=value, apart=apart, vouchers={})
@@ -102,15 +119,16 @@ def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
         months, accounts = settings.expiry.after_months, dict(settings.accounts)
         basis = Basis(rates, points, {}, method, months, accounts, apart, worth)
         bases[day] = replace(basis, value=dict(basis.value_of(by_tier)))
+    books.bases |= bases
     return bases
 
 
 def _pending(program: Program, day: Day) -> int:
     """What is in the lots that were still pending then, less what was booked later."""
     end = min(calendar.end_of(date.fromisoformat(day), program.zone), clock.now())
-    is_pending = Lot.available_at > end
-    if not db.session.scalar(select(Lot.id).where(is_pending).limit(1)):
+    if not _ANY_PENDING.one(end=end)[0]:
         return 0
+    is_pending = Lot.available_at > end
     later = union_all(*totals.lot_changes(booked_after(day) & is_pending)).subquery()
     left = select(total(Lot.remaining)).where(is_pending).scalar_subquery()
     return int(db.session.scalars(select(left - total(later.c.points))).one())

@@ -52,7 +52,7 @@ def _wrong_days(model: totals.Totals, mark: int) -> list[str]:
 def _fault_in(books: Books, period: Period, closed: ClosedMonth) -> str | None:
     if closed.digest != closing.digest_of(closed.bases, closed.reports):
         return "has been altered"
-    stated = closed.bases[period.last]["points"]
+    stated = closed.bases[max(closed.bases)]["points"]
     if (points := books.up_to(period.last)["points"]) != stated:
         return f"closed at {stated} points, but the ledger now has {points}"
     for name, make in _FROM_THE_LEDGER_ALONE.items():
