@@ -12,6 +12,7 @@ from models.ledger import Entry, Reservation, Transaction, TransactionType
 from models.members import Member
 from models.partners import IdempotencyRecord, MemberSession
 from models.purchases import Purchase, Return
+from models.vouchers import Voucher, VoucherUse
 from services.base.database.statements import constant
 from services.members.mentions import FREE_TEXT
 from services.members.traces import ERASED, FIELDS, Traces
@@ -49,6 +50,8 @@ def clear(member_id: int, answers: list[AnswerKey], person: Traces) -> None:
     _clear_answers(answers, person)
     _clear_references(member_id, person)
     _clear_purchases(member_id, person)
+    for use in db.session.scalars(select(VoucherUse).join(Voucher).filter_by(member_id=member_id)):
+        use.reference = person.scrub(use.reference)
 
 
 def _impersonal(state: Document | None) -> Document | None:

@@ -11,6 +11,7 @@ from models.desk import Adjustment
 from models.ledger import Entry, Hold, Reservation, Transaction, public_type
 from models.members import Activity, Card, Member
 from models.purchases import Purchase
+from models.vouchers import Voucher
 from services.base import audit, calendar, clock, money
 from services.base.actors import Actor
 from services.base.database.transactions import snapshot, transactional
@@ -115,6 +116,10 @@ def _lists(member_id: int) -> dict[str, Select[*tuple[Any, ...]]]:
         "cards": of(Card, "loyalty_id status issued_at").order_by(Card.issued_at),
         "transactions": entries.join_from(Entry, Transaction).order_by(Entry.sequence),
         "reservations": holds.join_from(Hold, Reservation).order_by(Hold.reservation_id),
+        # Without their codes, which anyone who saw the file could spend.
+        "vouchers": of(Voucher, "name issued_at expires_at state value_minor currency").order_by(
+            Voucher.id
+        ),
         "timeline": of(Activity, "created_at kind title detail").order_by(Activity.id),
         "staff_requests": of(
             Adjustment, "created_at kind state points note decision_note"

@@ -8,7 +8,9 @@ from sqlalchemy import MetaData
 from sqlalchemy.exc import DBAPIError
 
 from models.base import db
+from services.access import sessions
 from services.members import erased
+from services.redeeming import voucher_uses, vouchers
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 
 LIST = """\
@@ -17,6 +19,8 @@ loyalty_id,first_name,last_name,email,phone,external_id,opening_balance,househol
 7002,Bram,Oakes,bram@example.org,,,700,TheQuillfeathers,SECONDARY
 7003,Cato,Oakes,cato@example.org,,,0,TheQuillfeathers,SECONDARY
 """
+VOUCHER = {"id": "FIVE", "name": "Five off", "redeemer_id": "STORES", "business_unit": "GROCERY"}
+VOUCHER |= {"points": 40, "amount": "5.00", "currency": "USD", "valid_for": "30d"}
 DETAILS = (
     *("zoë", "zo\\u00eb", "zoe q", "quillfeather", "zq.first", "zqfirst", "zq.second", "zqsecond"),
     *("5550871", "555-0871", "1780555", "5550872", "2780555", "key-88213", "key88213", "elm lane"),
@@ -64,7 +68,7 @@ def notes_of(desk, card):
 
 def test_after_erasure_the_person_is_in_no_table_file_or_backup(desk, tmp_path, new_desk):
     desk.run("webhook", "add", "http://127.0.0.1:9/unused", "--all-events")
-    give_rules(desk, POINT_A_DOLLAR)
+    give_rules(desk, POINT_A_DOLLAR, vouchers=[VOUCHER])
     console, page = enrol_by_list(desk, tmp_path)
     till = desk.till().serving("7001", correlationId="zq.first@example.org")
     receipt = till.reward(40, externalReferenceId="welcome-KEY-88213", key="KEY-88213")
@@ -74,6 +78,12 @@ def test_after_erasure_the_person_is_in_no_table_file_or_backup(desk, tmp_path, 
     till.void(till.redeem(held, externalReferenceId="zq.first@example.org")["transactionId"])
     bought = till.buy("20.00", externalReferenceId="KEY-88213/1", channel="Zoë's app")
     assert till.give_back(bought, externalReferenceId="KEY-88213/2").status == 200
+    with desk.context():
+        caller = sessions.identify(till.token, till.session)
+        made = vouchers.exchange(caller.program, caller.session, "FIVE", "GROCERY", caller.actor)
+        voucher_uses.use(made.voucher.code, "GROCERY", "KEY-88213/3", None, caller.actor)
+        voucher_uses.restore(made.voucher.code, "KEY-88213/3", None, caller.actor)
+        assert till.void(made.voucher.transaction_id).status == 200
     till.reward(5, rewardId="Quillfeather")
     token = desk.till("7002").reserve(500)["reservationToken"]
     console.send(f"/reservations/{token}/release", reason="Zoë Quillfeather asked")
@@ -91,7 +101,7 @@ def test_after_erasure_the_person_is_in_no_table_file_or_backup(desk, tmp_path, 
     assert "Close the account" in console.get(f"{page}/erase").text
     before = {table for table, _, _ in leaks_in_tables(desk)}
     assert before >= {"households", "idempotency_records", "transactions", "member_sessions"}
-    assert before >= {"imports", "import_problems"}
+    assert before >= {"imports", "import_problems", "voucher_uses"}
 
     close_and_erase(console, page)
 
