@@ -14,6 +14,7 @@ from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.days import Day
 from services.base.refusals import Reason, Refusal, invalid
+from services.earning import timing
 from services.ledger import accounts
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
@@ -118,6 +119,8 @@ def add(
 ) -> Recorded:
     """Check a reward and add it to the journal. A negative one refunds `earlier` credits."""
     code = check(journal.program, account, reward, journal.actor)
+    if reward.earned_at is not None and journal.actor.partner_id is not None:
+        timing.require_timely(journal, reward.earned_at, "reward")
     refunded = _refunded_by(reward, earlier) if reward.points < 0 else []
     posting = journal.begin(
         TransactionType.REWARD,
