@@ -8,6 +8,7 @@ from sqlalchemy import CompoundSelect, delete, or_, select, tuple_, union_all, u
 
 from models.audit import AuditRow
 from models.base import Document, db
+from models.desk import Adjustment
 from models.ledger import Entry, Reservation, Transaction, TransactionType
 from models.members import Member
 from models.partners import IdempotencyRecord, MemberSession
@@ -52,6 +53,15 @@ def clear(member_id: int, answers: list[AnswerKey], person: Traces) -> None:
     _clear_purchases(member_id, person)
     for use in db.session.scalars(select(VoucherUse).join(Voucher).filter_by(member_id=member_id)):
         use.reference = person.scrub(use.reference)
+    for request in db.session.scalars(select(Adjustment).filter_by(member_id=member_id)):
+        request.contents = _scrubbed(request.contents, person)
+
+
+def _scrubbed(value: Any, person: Traces) -> Any:
+    """The named texts, such as a receipt's number. A request that waits must still be readable."""
+    if isinstance(value, dict):
+        return {name: _scrubbed(each, person) for name, each in value.items()}
+    return person.scrub(value) if isinstance(value, str) else value
 
 
 def _impersonal(state: Document | None) -> Document | None:
