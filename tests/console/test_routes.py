@@ -33,7 +33,6 @@ def is_refused(role, endpoint, method):
         deciding = (
             "account_closing.",
             "staff_actions.",
-            "member_actions.erase",
             "privacy.erase",
             "approvals.approve",
             "approvals.reject",
