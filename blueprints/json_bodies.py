@@ -43,7 +43,7 @@ def read(most_bytes: int = bounds.MAX_JSON_BYTES) -> dict[str, Any]:
     if not isinstance(body, dict):
         raise _bad("The body must be a JSON object.")
     if b"\\u0000" in raw or raw.count(b"{") + raw.count(b"[") > bounds.MAX_JSON_DEPTH:
-        _inspect(body, "The body", 1)
+        _inspect(body, (), 1)
     return body
 
 
@@ -67,18 +67,19 @@ def decimal_number(value: object) -> Decimal | None:
     return None
 
 
-def _inspect(value: object, name: str, depth: int) -> None:
+def _inspect(value: object, path: tuple[str, ...], depth: int) -> None:
     if isinstance(value, str) and "\0" in value:
-        raise invalid(name, f"{name} has a NUL byte.")
+        raise invalid(name := ".".join(path), f"{name} has a NUL byte.")
     if isinstance(value, dict | list) and depth > bounds.MAX_JSON_DEPTH:
         raise _bad(_TOO_DEEP)
     if isinstance(value, dict):
         for key, item in value.items():
-            _inspect(key, f"A key in {name}", depth)
-            _inspect(item, key[: bounds.MAX_IDENTIFIER], depth + 1)
+            if "\0" in key:
+                raise _bad(f"A key in {'.'.join(path) or 'the body'} has a NUL byte.")
+            _inspect(item, (*path, key[: bounds.MAX_IDENTIFIER]), depth + 1)
     elif isinstance(value, list):
-        for item in value:
-            _inspect(item, name, depth + 1)
+        for position, item in enumerate(value):
+            _inspect(item, (*path, str(position)), depth + 1)
 
 
 def _bad(sentence: str) -> Refusal:

@@ -148,10 +148,15 @@ def partner() -> None:
 @click.option("--issuer", "issuers", multiple=True, metavar="ID", help="May reward as this issuer.")
 @click.option("--redeemer", "redeemers", multiple=True, metavar="ID", help="May redeem as this.")
 @click.option("--all-history", is_flag=True, help="Sees other partners' transactions too.")
-def add_partner(name: str, issuers: list[str], redeemers: list[str], all_history: bool) -> None:
+@click.option("--manage-members", is_flag=True, help="Edits profiles, stops cards and transfers.")
+def add_partner(
+    name: str, issuers: list[str], redeemers: list[str], all_history: bool, manage_members: bool
+) -> None:
     """Add a partner, and print its credentials, once."""
     open_app()
-    added, secret = credentials.add(name, issuers, redeemers, all_history, OPERATOR)
+    added, secret = credentials.add(
+        name, issuers, redeemers, all_history, OPERATOR, manage_members=manage_members
+    )
     print_json({"client_id": added.client_id, "client_secret": secret})
 
 

@@ -1,6 +1,6 @@
 from enum import StrEnum
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from models.base import Base, Document, Serial
@@ -38,6 +38,7 @@ class Partner(OverlappingSecrets, Base):
     issuers: Mapped[list[str]]
     redeemers: Mapped[list[str]]
     all_history: Mapped[bool]
+    manage_members: Mapped[bool] = mapped_column(server_default=false())
     created_at: Mapped[int]
     revoked_at: Mapped[int | None]
     last_used_at: Mapped[int | None]  # when it last got a token
@@ -72,3 +73,12 @@ class IdempotencyRecord(Base):
     fingerprint: Mapped[str]
     answer: Mapped[str | None]  # null only inside the transaction that does the work
     created_at: Mapped[int] = mapped_column(index=True)
+
+
+class Midnight(Base):
+    """An end of a finished day that a partner has read, by the time zone that the program had."""
+
+    __tablename__ = "midnights"
+
+    day: Mapped[str] = mapped_column(primary_key=True)
+    starts_at: Mapped[int]

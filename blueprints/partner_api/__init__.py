@@ -3,12 +3,32 @@
 from flask import Flask
 
 from blueprints import errors
-from blueprints.partner_api import members, oauth, openapi, operations, points, purchases
+from blueprints.partner_api import (
+    members,
+    oauth,
+    openapi,
+    operations,
+    points,
+    purchases,
+    reconciliation,
+    self_service,
+    spending,
+    vouchers,
+)
 from services.access.rate_limit import RateLimiter
 from services.base.config import Config
 
 # Importing a module of views declares its routes.
-__all__ = ["members", "points", "purchases", "register"]
+__all__ = [
+    "members",
+    "points",
+    "purchases",
+    "reconciliation",
+    "register",
+    "self_service",
+    "spending",
+    "vouchers",
+]
 
 
 def register(app: Flask, node: Config) -> None:

@@ -1,9 +1,11 @@
 """What partners get back. Times are epoch milliseconds."""
 
-from typing import Literal, NotRequired
+from typing import Annotated, Literal, NotRequired
 
+from pydantic import Field
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+from models import ledger
 from services.base import money
 
 
@@ -29,6 +31,11 @@ class SessionStarted(TypedDict):
     sessionId: str
 
 
+class Value(TypedDict):
+    amount: str
+    currency: str
+
+
 class Household(TypedDict):
     pointsBalance: int
     availablePointsBalance: int
@@ -47,6 +54,10 @@ class Balance(TypedDict):
     pointsOwed: int
     tier: str
     expiring: list[Expiring]
+    userMinRedeemPoints: int
+    userMaxRedeemPoints: int
+    userMinRedeemValue: Annotated[Value | None, Field(description="Null if no rule applies.")]
+    userMaxRedeemValue: Value | None
     household: NotRequired[Household]
 
 
@@ -58,6 +69,38 @@ class Transaction(TypedDict):
     businessUnit: str | None
     channel: str | None
     externalReferenceId: str | None
+    originalTransactionId: Annotated[str | None, Field(description="What it undoes.")]
+
+
+def transaction(recorded: ledger.Transaction, points: int) -> Transaction:
+    return {
+        "transactionId": recorded.transaction_id,
+        "type": ledger.public_type(recorded.type),
+        "points": points,
+        "timestamp": recorded.occurred_at,
+        "businessUnit": recorded.business_unit,
+        "channel": recorded.channel,
+        "externalReferenceId": recorded.reference,
+        "originalTransactionId": recorded.original_transaction_id,
+    }
+
+
+_Next = Annotated[str | None, Field(description="Send it as `after`. Null on the last page.")]
+
+
+class RecordedTransaction(Transaction):
+    accountId: Annotated[str, Field(description="Of the member who reserved, or who gave.")]
+    value: Annotated[Value | None, Field(description="Paid out; negative when taken back.")]
+    recordedAt: int
+    pointsRestored: Annotated[int, Field(description="The part of `points` that a return gave.")]
+    pointsNotTaken: Annotated[
+        int, Field(description="Undone but not in `points`: expired, owed or forgiven.")
+    ]
+
+
+class RecordedTransactions(TypedDict):
+    transactions: list[RecordedTransaction]
+    next: _Next
 
 
 class History(TypedDict):
@@ -67,11 +110,6 @@ class History(TypedDict):
 class Receipt(TypedDict):
     transactionId: str
     message: str
-
-
-class Value(TypedDict):
-    amount: str
-    currency: str
 
 
 class PaidRule(TypedDict):
@@ -164,3 +202,60 @@ class PreferenceOptions(TypedDict):
 class PreferenceAndOptions(TypedDict):
     preference: Preference
     options: PreferenceOptions
+
+
+class ItemOnOffer(TypedDict):
+    redeemerId: str
+    id: str
+    name: str
+    points: int
+
+
+class Catalogue(TypedDict):
+    items: list[ItemOnOffer]
+
+
+class ReservationStanding(TypedDict):
+    reservationToken: str
+    status: Annotated[str, Field(description="OPEN, REDEEMED, CANCELLED or EXPIRED.")]
+    points: int
+    value: Value
+    expiresAt: int
+    transactionId: str | None
+
+
+class Reservations(TypedDict):
+    reservations: list[ReservationStanding]
+    next: _Next
+
+
+class Profile(Enrolled):
+    physicalCard: Annotated[str, Field(description="The same as `loyaltyId`.")]
+    tier: str
+    email: str | None
+    firstName: str | None
+    lastName: str | None
+    phoneNumber: str | None
+    externalIdentifier: str | None
+
+
+class CardStanding(TypedDict):
+    loyaltyId: str
+    status: str
+
+
+class HouseholdMember(TypedDict):
+    firstName: str | None
+    role: Annotated[str, Field(description="PRIMARY or SECONDARY.")]
+    canRedeem: Annotated[bool, Field(description="Has the privilege to spend the pool.")]
+    pointsBalance: int
+    isSelf: bool
+
+
+class HouseholdMembers(TypedDict):
+    members: list[HouseholdMember]
+
+
+class Transferred(TypedDict):
+    transactionId: str
+    pointsBalance: Annotated[int, Field(description="The giver's.")]

@@ -8,7 +8,6 @@ from werkzeug.routing import PathConverter
 
 from blueprints.partner_api import answers, requests, wording
 from blueprints.partner_api.operations import Operation, blueprint
-from models.ledger import public_type
 from models.partners import IdentifierType
 from services.access import sessions
 from services.access.sessions import Caller, Session
@@ -52,8 +51,9 @@ def start_session(
 ) -> answers.SessionStarted:
     """Start a member session
 
-    Later calls name the member by the session's correlation id. A session that was started by
-    email or phone number can earn points, but cannot spend them.
+    Later calls name the member by the session's correlation id. Take a new one for each customer:
+    were it used again, a late retry could pay the next. A session that was started by email or
+    phone number can earn points, but cannot spend them.
     """
     named = request.headers.get(IDENTIFIER_HEADER) or IdentifierType.ACCOUNT_ID
     if named not in list(IdentifierType):
@@ -72,18 +72,26 @@ def start_session(
     }
 
 
-@Operation("GET", "~/balance", wording.IN_SESSION)
-def balance(caller: Caller) -> answers.Balance:
+@Operation("GET", "~/balance", wording.BALANCE, requests.BalanceQuery)
+def balance(caller: Caller, sent: requests.BalanceQuery) -> answers.Balance:
     """Read the balance
 
     Available points are the balance less open holds, pending points and what is owed. `household`
     is present for a member who may redeem the household's points. `expiring` has the next twelve
-    last days at most, with held and overdue points.
+    last days at most, with held and overdue points. The redeemable range is what this member
+    session could reserve now under the Default rule: both ends are 0 if it cannot redeem.
     """
     with snapshot():
         standing = balances.standing_of(caller.session.member_id)
         tier = tiers.standing_of(caller.program, standing.member, clock.now()).tier
         expiring = last_days.upcoming(caller.program, standing.member)
+        least, most, terms = balances.redeemable(
+            caller.program, standing, caller.session, tier, sent.business_unit
+        )
+
+    def worth(points: int) -> answers.Value | None:
+        return answers.value(terms.value_of(points), terms.currency) if terms else None
+
     answer: answers.Balance = {
         "pointsBalance": standing.member.balance,
         "availablePointsBalance": standing.member.available,
@@ -92,6 +100,10 @@ def balance(caller: Caller) -> answers.Balance:
         "pointsOwed": standing.member.owed,
         "tier": tier,
         "expiring": [{"lastDay": day, "points": points} for day, points in expiring],
+        "userMinRedeemPoints": least,
+        "userMaxRedeemPoints": most,
+        "userMinRedeemValue": worth(least),
+        "userMaxRedeemValue": worth(most),
     }
     if standing.member.draws_on_household:
         answer["household"] = {
@@ -105,7 +117,8 @@ def balance(caller: Caller) -> answers.Balance:
 def transactions(caller: Caller, sent: requests.HistoryQuery) -> answers.History:
     """List transactions
 
-    Newest first. Only your own, unless an admin has let you see the whole history.
+    Newest first. Only your own and whatever undid them, unless an admin has let you see the whole
+    history.
     """
     entries = history.entries_of(
         caller.session.member_id,
@@ -115,20 +128,7 @@ def transactions(caller: Caller, sent: requests.HistoryQuery) -> answers.History
         newest=sent.newest,
         oldest=sent.oldest,
     )
-    return {
-        "transactions": [
-            {
-                "transactionId": entry.transaction_id,
-                "type": public_type(entry.transaction.type),
-                "points": entry.points,
-                "timestamp": entry.occurred_at,
-                "businessUnit": entry.transaction.business_unit,
-                "channel": entry.transaction.channel,
-                "externalReferenceId": entry.transaction.reference,
-            }
-            for entry in entries
-        ]
-    }
+    return {"transactions": [answers.transaction(e.transaction, e.points) for e in entries]}
 
 
 def _on_preference(method: str, words: wording.Wording, takes: type[requests.Shape]) -> Operation:

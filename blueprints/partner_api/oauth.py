@@ -1,8 +1,10 @@
 """The client-credentials grant of RFC 6749, section 4.4."""
 
+from typing import Literal, NotRequired
 from urllib.parse import unquote_plus
 
 from flask import Blueprint, Response, request
+from typing_extensions import TypedDict
 
 from blueprints import json_bodies, node
 from blueprints.errors import Failure
@@ -12,12 +14,29 @@ from services.base.refusals import Reason, Refusal
 
 blueprint = Blueprint("oauth", __name__)
 
-_ERRORS = {
+ERRORS = {
     401: "invalid_client",
     429: "temporarily_unavailable",
     500: "server_error",
     503: "temporarily_unavailable",
 }
+
+
+class TokenRequest(TypedDict):
+    grant_type: Literal["client_credentials"]
+    client_id: NotRequired[str]
+    client_secret: NotRequired[str]
+
+
+class Token(TypedDict):
+    access_token: str
+    token_type: str
+    expires_in: int
+
+
+class TokenError(TypedDict):
+    error: str
+    error_description: str
 
 
 @blueprint.post("/oauth/token")
@@ -31,7 +50,7 @@ def token() -> Response:
     if form["grant_type"] != "client_credentials":
         return _error(400, "unsupported_grant_type", "The only grant type is client_credentials.")
     token, life = credentials.grant_token(*_client(), node.client_address())
-    granted = {"access_token": token, "token_type": "Bearer", "expires_in": life // clock.SECOND}
+    granted = Token(access_token=token, token_type="Bearer", expires_in=life // clock.SECOND)
     response = json_bodies.answer(granted)
     response.headers["Pragma"] = "no-cache"
     return response
@@ -46,7 +65,7 @@ def _client() -> tuple[str, str]:
 
 def render_failure(failure: Failure) -> Response:
     response = _error(
-        failure.status, _ERRORS.get(failure.status, "invalid_request"), failure.sentence
+        failure.status, ERRORS.get(failure.status, "invalid_request"), failure.sentence
     )
     if failure.status == 401:
         response.headers["WWW-Authenticate"] = 'Basic realm="Pointdesk"'
@@ -54,4 +73,4 @@ def render_failure(failure: Failure) -> Response:
 
 
 def _error(status: int, name: str, description: str) -> Response:
-    return json_bodies.answer({"error": name, "error_description": description}, status)
+    return json_bodies.answer(TokenError(error=name, error_description=description), status)

@@ -66,7 +66,7 @@ class PurchasePreviewRequest(Shape):
 
 class PurchaseRequest(PurchasePreviewRequest):
     external_reference_id: Text = Field(
-        description="The receipt's number. It earns once, for ever.", examples=["R-1001"]
+        description="The receipt's number. It earns once, ever: if numbers restart, add the date."
     )
 
     def in_words(self, write: Formats) -> str:
@@ -75,7 +75,7 @@ class PurchaseRequest(PurchasePreviewRequest):
 
 class ReturnRequest(Shape):
     original_transaction_id: Text = Field(description="The purchase's.")
-    external_reference_id: Text = Field(description="The return's own.", examples=["RT-1001"])
+    external_reference_id: Text = Field(description="New for each return of the purchase.")
     lines: list[ReturnedLine] | None = Field(None, description="What comes back, by sku.")
     amount: Number | None = Field(None, description="Or by money. With neither, all that is left.")
     channel: Text | None = Field(None, description="Such as POS or APP. Else the session's.")

@@ -119,7 +119,7 @@ class Enrolment(Shape):
 
 class SessionRequest(Shape):
     correlation_id: Id | None = Field(
-        None, description="Names the session in later paths; else one is made.", examples=["till-1"]
+        None, description="Best left out, so that one is made. Never use one for two customers."
     )
     channel: Text | None = Field(None, description="The default channel of the session's calls.")
 
@@ -131,13 +131,24 @@ class HistoryQuery(Shape):
     oldest: Instant | None = Field(None, alias="to", description="The oldest time, in epoch ms.")
 
 
+class BalanceQuery(Shape):
+    business_unit: Id | None = Field(None, description="For the range. Else the program's first.")
+
+
+class Paged(Shape):
+    limit: Annotated[int, *_whole(1, 1000)] = Field(
+        100, description="100 by default; at most 1,000."
+    )
+    after: Id | None = Field(None, description="The previous page's `next`.")
+
+
 class RewardRequest(Shape):
     issuer_id: Id = Field(description="One of your issuers.", examples=["HARBOUR"])
     reward_id: Id = Field(description="One of that issuer's codes.", examples=["PURCHASE"])
     reward_amount: SignedPoints = Field(description="Negative takes points back.", examples=[750])
     business_unit: _Unit
     external_reference_id: Text | None = Field(
-        None, description="Such as a receipt number. A repeat moves nothing.", examples=["R-1001"]
+        None, description="A receipt number that never comes round again. A repeat moves nothing."
     )
     channel: _Channel = None
 
@@ -186,7 +197,7 @@ class RedemptionRequest(Shape):
     business_unit: _Unit
     reservation_token: Id = Field(description="From the reservation.")
     external_reference_id: Text | None = Field(
-        None, description="A repeat with the same one gets the first answer.", examples=["R-1002"]
+        None, description="A repeat with the same one gets the first answer."
     )
     channel: _Channel = None
 

@@ -129,7 +129,8 @@ REDEEM: Wording = {
     **_RETRIED,
 }
 
-CANCEL: Wording = {**IN_SESSION, Reason.RESERVATION_NOT_FOUND: _NO_RESERVATION}
+READ_RESERVATION: Wording = {**IN_SESSION, Reason.RESERVATION_NOT_FOUND: _NO_RESERVATION}
+CANCEL = READ_RESERVATION
 
 VOID: Wording = {
     **IN_SESSION,
@@ -194,4 +195,46 @@ REMOVE_PREFERENCE: Wording = {
     **READ_PREFERENCE,
     "type": Words("type is mandatory and required to be non-empty.", "MISSING_REDEMPTION_TYPE"),
     Reason.NO_PREFERENCE: Words(None, "PREFERENCE_NOT_FOUND", 404),
+}
+
+BALANCE: Wording = {
+    **IN_SESSION,
+    Reason.UNKNOWN_BUSINESS_UNIT: RESERVE[Reason.UNKNOWN_BUSINESS_UNIT],
+}
+
+RECONCILE: Wording = {
+    "day": Words("day or externalReferenceId must be provided."),
+    Reason.BUSY: Words(None, "SERVICE_UNAVAILABLE", 503),
+}
+
+MANAGING: Wording = {
+    **IN_SESSION,
+    **dict.fromkeys(
+        (Reason.FORBIDDEN, Reason.WEAK_IDENTIFIER, Reason.CARD_NOT_ACTIVE),
+        Words(None, "FORBIDDEN", 403),
+    ),
+}
+
+EDIT_PROFILE: Wording = {**MANAGING, Reason.ALREADY_EXISTS: _TAKEN, **_RETRIED}
+
+REPORT_CARD: Wording = {
+    **MANAGING,
+    "newStatus": Words("newStatus is mandatory and required to be non-empty."),
+    Reason.NOT_FOUND: Words(None, "CARD_NOT_FOUND", 404),
+    Reason.AMBIGUOUS_IDENTIFIER: START_SESSION[Reason.AMBIGUOUS_IDENTIFIER],
+    **_RETRIED,
+}
+
+TRANSFER: Wording = {
+    **_MAY_NOT_REDEEM,
+    **MANAGING,
+    **{
+        name: Words(f"{name} is mandatory and required to be non-empty.")
+        for name in ("toLoyaltyId", "points", "externalReferenceId")
+    },
+    Reason.MEMBER_NOT_FOUND: START_SESSION[Reason.MEMBER_NOT_FOUND],
+    Reason.AMBIGUOUS_IDENTIFIER: START_SESSION[Reason.AMBIGUOUS_IDENTIFIER],
+    Reason.INSUFFICIENT_FUNDS: _NO_FUNDS,
+    Reason.DUPLICATE_REFERENCE: REWARD[Reason.DUPLICATE_REFERENCE],
+    **_RETRIED,
 }

@@ -34,7 +34,13 @@ def get(partner: int | str, *, lock: bool = False) -> Partner:
 
 @transactional
 def add(
-    name: str, issuers: Iterable[str], redeemers: Iterable[str], all_history: bool, actor: Actor
+    name: str,
+    issuers: Iterable[str],
+    redeemers: Iterable[str],
+    all_history: bool,
+    actor: Actor,
+    *,
+    manage_members: bool = False,
 ) -> tuple[Partner, str]:
     """Returns the secret too. Only its hash is kept."""
     name = bounds.required_text(name, "name")
@@ -47,7 +53,7 @@ def add(
         secret_hash=tokens.digest(secret),
         created_at=clock.now(),
     )
-    _grant(partner, issuers, redeemers, all_history)
+    _grant(partner, issuers, redeemers, all_history, manage_members)
     db.session.add(partner)
     db.session.flush()
     audit.record(actor, Action.PARTNER_ADDED, f"Partner {name}", after=_grants(partner))
@@ -56,7 +62,7 @@ def add(
 
 @transactional
 def change(partner_id: int, grants: Document, actor: Actor) -> None:
-    """`grants` has any of `issuers`, `redeemers` and `all_history`."""
+    """`grants` has any of `issuers`, `redeemers`, `all_history` and `manage_members`."""
     partner = get(partner_id, lock=True)
     before = _grants(partner)
     _grant(partner, **before | grants)
@@ -132,7 +138,11 @@ def _retire_secret(partner: Partner, overlap: int, now: int) -> None:
 
 
 def _grant(
-    partner: Partner, issuers: Iterable[str], redeemers: Iterable[str], all_history: bool
+    partner: Partner,
+    issuers: Iterable[str],
+    redeemers: Iterable[str],
+    all_history: bool,
+    manage_members: bool,
 ) -> None:
     settings = current_program().settings
     for field, wanted, known in (
@@ -144,8 +154,9 @@ def _grant(
             has = ", ".join(known) or "none"
             raise invalid(field, f"{unknown[0]} is not among the program's {field}: {has}.")
         setattr(partner, field, wanted)
-    partner.all_history = all_history
+    partner.all_history, partner.manage_members = all_history, manage_members
 
 
 def _grants(partner: Partner) -> Document:
-    return {name: getattr(partner, name) for name in ("issuers", "redeemers", "all_history")}
+    names = ("issuers", "redeemers", "all_history", "manage_members")
+    return {name: getattr(partner, name) for name in names}

@@ -42,3 +42,5 @@ def grants(partner: Partner) -> Iterator[str]:
     if partner.redeemers:
         yield f"Redeems as {', '.join(partner.redeemers)}"
     yield "Sees all history" if partner.all_history else "Sees its own history"
+    if partner.manage_members:
+        yield "Manages members"

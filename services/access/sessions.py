@@ -26,9 +26,13 @@ class Session:
     card: str | None = None
     channel: str | None = None
 
-    def require_strong_identifier(self) -> None:
+    @property
+    def has_strong_identifier(self) -> bool:
         """Anyone may know a member's phone number or email, so neither can spend points."""
-        if self.identifier_type in (IdentifierType.PHONE_NUMBER, IdentifierType.EMAIL):
+        return self.identifier_type not in (IdentifierType.PHONE_NUMBER, IdentifierType.EMAIL)
+
+    def require_strong_identifier(self) -> None:
+        if not self.has_strong_identifier:
             raise Refusal(
                 Reason.WEAK_IDENTIFIER,
                 "A member who was identified by phone number or email cannot redeem. "
@@ -41,6 +45,7 @@ class Caller:
     partner_id: int
     actor: Actor
     all_history: bool
+    manages_members: bool
     program: Program
     live_session: Session | None
 
@@ -60,6 +65,7 @@ _IDENTIFY = Statement(
         cast(Partner.issuers, Text),
         cast(Partner.redeemers, Text),
         Partner.all_history,
+        Partner.manage_members,
         select(ProgramRecord.revision).scalar_subquery(),
         MemberSession.member_id,
         MemberSession.identifier_type,
@@ -103,8 +109,9 @@ def identify(token: str, correlation_id: str = "") -> Caller:
     if row is None:
         why = "The access token is missing, unknown or expired. Get one from /oauth/token."
         raise Refusal(Reason.UNAUTHENTICATED, why)
-    session = None if row[6] is None else Session(correlation_id, *row[6:])
-    return Caller(row[0], _actor(*row[:4]), bool(row[4]), current_program(row[5]), session)
+    session = None if row[7] is None else Session(correlation_id, *row[7:])
+    grants = bool(row[4]), bool(row[5])
+    return Caller(row[0], _actor(*row[:4]), *grants, current_program(row[6]), session)
 
 
 @lru_cache(maxsize=1024)

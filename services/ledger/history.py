@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import select, tuple_
-from sqlalchemy.orm import contains_eager, joinedload
+from sqlalchemy import ColumnElement, and_, exists, or_, select, tuple_
+from sqlalchemy.orm import aliased, contains_eager, joinedload
 
 from models.base import db
-from models.ledger import Allocation, Entry, Reservation, Transaction
+from models.ledger import Allocation, Entry, Reservation, Transaction, TransactionType
 from services.base.actors import Actor
 from services.base.refusals import Reason, Refusal, invalid
 
@@ -29,6 +29,27 @@ def with_reference(spellings: Collection[str], limit: int) -> Sequence[Transacti
     return db.session.scalars(query.options(joinedload(Transaction.member)).limit(limit)).all()
 
 
+def concerns(partner_id: int) -> ColumnElement[bool]:
+    """The partner's own transactions, and whatever undid them or was the void of such a refund.
+
+    A write-off is the program's doing, even when a partner's void set it off.
+    """
+    undone, first = aliased(Transaction), aliased(Transaction)
+    undid_theirs = exists().where(
+        first.transaction_id == undone.original_transaction_id, first.partner_id == partner_id
+    )
+    undoes_theirs = exists().where(
+        undone.transaction_id == Transaction.original_transaction_id,
+        or_(undone.partner_id == partner_id, undid_theirs.correlate(undone)),
+    )
+    return or_(
+        and_(Transaction.partner_id == partner_id, Transaction.type != TransactionType.WRITE_OFF),
+        and_(
+            Transaction.original_transaction_id.is_not(None), undoes_theirs.correlate(Transaction)
+        ),
+    )
+
+
 def entries_of(
     member_id: int,
     *,
@@ -38,10 +59,10 @@ def entries_of(
     newest: int | None,
     oldest: int | None,
 ) -> Sequence[Entry]:
-    """Newest first. Given a `partner_id`, only that partner's."""
+    """Newest first. Given a `partner_id`, only those that concern that partner."""
     query = ENTRIES.where(Entry.member_id == member_id)
     if partner_id is not None:
-        query = query.where(Transaction.partner_id == partner_id)
+        query = query.where(concerns(partner_id))
     if after_transaction:
         last = db.session.scalar(query.where(Entry.transaction_id == after_transaction))
         if last is None:

@@ -1,7 +1,11 @@
 """What a member has, and what they could redeem now."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from models.program import Category
+from services.access.sessions import Session
 from services.base import clock
 from services.base.refusals import Refusal
 from services.ledger import accounts
@@ -32,6 +36,14 @@ class Option:
     terms: Terms | None
     points: int
     obstacle: str | None
+
+
+class Range(NamedTuple):
+    """Both are 0 when the member cannot redeem. There are no terms when no rule applies."""
+
+    least: int = 0
+    most: int = 0
+    terms: Terms | None = None
 
 
 def standing_of(member_id: int) -> Standing:
@@ -81,3 +93,23 @@ def options(program: Program, standing: Standing) -> list[Option]:
             why = "Today's cap is reached"
         found.append(Option(place, terms, points, why))
     return found
+
+
+def redeemable(
+    program: Program, standing: Standing, session: Session, tier: str, business_unit: str | None
+) -> Range:
+    """What this member session could reserve under the Default rule: there, or at the first."""
+    unit = business_unit or next(iter(program.merchant_ids), None)
+    now, member = clock.now(), standing.member
+    slot = (program.require_business_unit(unit), Category.DEFAULT, tier) if unit else None
+    if not (rule := slot and program.rules.find(slot, now)):
+        return Range()
+    presented = copy(member)  # the household's totals go by the current card
+    accounts.present_card(presented, session.card)
+    if not session.has_strong_identifier or obstacle(program, replace(standing, member=presented)):
+        return Range(terms=rule.terms)
+    most = rule.terms.most_redeemable(
+        reservations.allowance_left(program, member, now, standing.pool.available),
+        reservations.points_today(program, member.id, rule.terms, now),
+    )
+    return Range(rule.terms.smallest if most else 0, most, rule.terms)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import and_, bindparam, literal, or_, select
+from sqlalchemy import and_, bindparam, literal, or_, select, tuple_
 from sqlalchemy.orm import joinedload, selectinload
 
 from models.base import db
@@ -10,7 +10,7 @@ from models.ledger import Hold, Reservation, ReservationState
 from services.base import clock
 from services.base.database.paging import Page, newest_first
 from services.base.database.statements import constant
-from services.base.refusals import Reason, Refusal
+from services.base.refusals import Reason, Refusal, invalid
 
 _GAVE_TO = select(Hold.reservation_id).where(
     Hold.member_id == bindparam("member"), Hold.held_until > bindparam("now")
@@ -63,3 +63,25 @@ def get_reservation(token: str) -> Reservation:
 def open_reservations(member_id: int) -> Sequence[Reservation]:
     """Those that the member made or gave points to."""
     return db.session.scalars(_OPEN, {"member": member_id, "now": clock.now()}).all()
+
+
+def made_by(
+    partner_id: int, member_id: int, after: str | None, limit: int
+) -> Sequence[Reservation]:
+    """Newest first, from the one that follows the token `after`."""
+    query = select(Reservation).filter_by(member_id=member_id, partner_id=partner_id)
+    if after:
+        if (last := db.session.scalar(query.filter_by(token=after))) is None:
+            raise invalid("after", "after is not in this list. Send the previous page's next.")
+        query = query.where(
+            tuple_(Reservation.created_at, Reservation.id) < (last.created_at, last.id)
+        )
+    query = query.order_by(Reservation.created_at.desc(), Reservation.id.desc())
+    return db.session.scalars(query.limit(limit)).all()
+
+
+def one_made_by(partner_id: int, member_id: int, token: str) -> Reservation:
+    query = select(Reservation).filter_by(token=token, member_id=member_id, partner_id=partner_id)
+    if (found := db.session.scalar(query)) is None:
+        raise Refusal(Reason.RESERVATION_NOT_FOUND, "There is no such reservation.")
+    return found

@@ -1,4 +1,4 @@
-"""A partner's client, over Flask's test client or real HTTP."""
+"""A partner's client, over Flask's test client or real HTTP. Each answer must fit OpenAPI."""
 
 import itertools
 import json
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tests.harness.server import loopback_session
+from tests.partner_api import documents
 
 REWARD = {"businessUnit": "GROCERY", "issuerId": "SHOP", "rewardId": "PURCHASE"}
 ORDER = {"businessUnit": "GROCERY", "redeemerId": "STORES", "redemptionId": "AT_TILL"}
@@ -34,6 +35,7 @@ class Answer:
 def in_process(app):
     def send(method, path, **options):
         got = app.test_client().open(path, method=method, **options)
+        documents.check_answer(method, path, got.status_code, got.json)
         return Answer(got.status_code, got.json, got.headers)
 
     return send
@@ -47,7 +49,9 @@ def over_http(url):
         got = local.session.request(
             method, url + path, timeout=30, allow_redirects=False, **options
         )
-        return Answer(got.status_code, json.loads(got.content or "null"), got.headers)
+        body = json.loads(got.content or "null")
+        documents.check_answer(method, path, got.status_code, body)
+        return Answer(got.status_code, body, got.headers)
 
     return send
 
@@ -128,6 +132,22 @@ class Till:
         """The balance, and what is available."""
         answer = self.call("GET", "~/balance")
         return answer["pointsBalance"], answer["availablePointsBalance"]
+
+    def transfer(self, card, points, *, key=None, **fields):
+        body = {
+            "toLoyaltyId": card,
+            "points": points,
+            "externalReferenceId": f"T-{next(_receipts)}",
+        }
+        return self.call("POST", "~/transfers", body | fields, key=key)
+
+    def recorded(self, query):
+        """Every page of the partner's transactions."""
+        rows, after = [], ""
+        while after is not None:
+            page = self.call("GET", f"/client/transactions?{query}&after={after}")
+            rows, after = rows + page["transactions"], page["next"]
+        return rows
 
     def history(self, query=""):
         return self.call("GET", f"~/transactions/history/v2?{query}")["transactions"]

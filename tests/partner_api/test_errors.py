@@ -286,7 +286,7 @@ def test_detail_names_the_cause_that_a_fixed_string_hides(desk):
 
 def test_unknown_routes_and_methods_have_the_same_shape(desk):
     till = desk.till("1002")
-    missing, wrong = till.call("GET", "/client/nope"), till.call("GET", "~/reservations")
+    missing, wrong = till.call("GET", "/client/nope"), till.call("GET", "~/void")
 
     assert (missing.body["statusCode"], missing.body["errorCode"]) == (404, "NOT_FOUND")
     assert (wrong.body["errorCode"], wrong.headers["Allow"]) == ("METHOD_NOT_ALLOWED", "POST")

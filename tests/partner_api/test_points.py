@@ -39,6 +39,7 @@ def test_reward_reserve_and_redeem(desk):
         "businessUnit": "GROCERY",
         "channel": "POS",
         "externalReferenceId": "R-1",
+        "originalTransactionId": None,
     }
 
 

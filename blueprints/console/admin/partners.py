@@ -18,6 +18,10 @@ class PartnerForm(EditForm):
     issuers = Checkboxes("May reward as")
     redeemers = Checkboxes("May redeem as")
     all_history = Switch("Sees a member's whole history", "Otherwise, only its own transactions.")
+    manage_members = Switch(
+        "Manages members",
+        "For a member's app: reads and edits profiles, stops cards, and transfers points.",
+    )
 
     def __init__(self, partner: Partner | None = None) -> None:
         super().__init__(obj=partner)
