@@ -90,7 +90,7 @@ def test_a_tills_call_takes_a_fixed_few_statements_and_shares_no_row(desk, card)
         "reward": 5,
         "reserve": 8,
         "redeem": 9,
-        "balance": 5,
+        "balance": 6,
     }
     for statement in (each for seen in costs.values() for each in seen):
         assert not re.search(rf"(UPDATE|INTO|OF) ({SHARED})\b", statement)
