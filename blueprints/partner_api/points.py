@@ -33,6 +33,7 @@ def reward(caller: Caller, sent: requests.RewardRequest) -> answers.Receipt:
         sent.reward_amount,
         reference=sent.external_reference_id,
         channel=sent.channel or caller.session.channel,
+        earned_at=sent.occurred_at,
     )
     return _receipt(rewards.issue(caller.program, caller.session.member_id, wanted, caller.actor))
 

@@ -151,6 +151,7 @@ class RewardRequest(Shape):
         None, description="A receipt number that never comes round again. A repeat moves nothing."
     )
     channel: _Channel = None
+    occurred_at: Instant | None = Field(None, description="In epoch ms; else now.")
 
     def in_words(self, write: Formats) -> str:
         points = write.points(self.reward_amount)

@@ -165,3 +165,19 @@ def test_a_bad_query_names_its_field(desk):
     ):
         refused = airline.call("GET", f"/client/transactions?{query}")
         assert (refused.status, refused.error[: len(field)]) == (400, field)
+
+
+@pytest.mark.engine("sqlite")
+def test_a_late_reward_is_booked_when_it_occurred_and_listed_when_it_came(desk, member_app):
+    on("03-10")
+    till, late = desk.till("1004"), clock.now() - 20 * clock.DAY
+    till.reward(321, occurredAt=late, externalReferenceId="R-1")
+    assert [each["timestamp"] for each in till.recorded(DAY)] == [late]
+    assert desk.sql("SELECT booked_on FROM transactions WHERE reference = 'R-1'") == [
+        ("2031-02-18",)
+    ]
+    for outside in (-31 * clock.DAY, 6 * clock.MINUTE):
+        assert "occurredAt" in till.reward(5, occurredAt=clock.now() + outside).error
+
+    shares_the_issuer = member_app("1004").reward(5, externalReferenceId="R-1")
+    assert shares_the_issuer.status == 409 and "321" not in shares_the_issuer.error

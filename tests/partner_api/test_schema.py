@@ -3,12 +3,15 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.harness.server import process_environment
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,"
 CHECKS += "response_schema_conformance"
 
 
+@pytest.mark.engine("postgresql")  # the stricter about what it is sent
 def test_every_answer_fits_the_schema(desk, tmp_path):
     desk.configure(limits={"reservation_allowance": None})
     till = desk.till("2001")
@@ -29,7 +32,9 @@ def test_every_answer_fits_the_schema(desk, tmp_path):
             }
         ],
     )
-    desk.console("ada").send("/partners/1", issuers=["HARBOUR"], redeemers=["HARBOUR_STORES"])
+    desk.console("ada").send(
+        "/partners/1", issuers=["HARBOUR"], redeemers=["HARBOUR_STORES"], manage_members="y"
+    )
     with desk.serve() as server:
         done = subprocess.run(
             [
