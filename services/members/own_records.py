@@ -72,7 +72,9 @@ def _impersonal(state: Document | None) -> Document | None:
 def _clear_answers(keys: list[AnswerKey], person: Traces) -> None:
     """A retry still gets its first answer, unless the key or the answer is itself personal."""
     for record in filter(None, (db.session.get(IdempotencyRecord, key) for key in keys)):
-        if person.found_in(f"{record.key} {msgspec.json.decode(record.answer or '{}')}"):
+        answer = msgspec.json.decode(record.answer or "{}")
+        # A profile may have values that a partner has since changed, which no audit row recalls.
+        if "firstName" in answer or person.found_in(f"{record.key} {answer}"):
             db.session.delete(record)
 
 
