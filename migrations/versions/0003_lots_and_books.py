@@ -20,6 +20,8 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from alembic import op
 
+from services.base.refusals import Reason, Refusal
+
 revision = "0003"
 down_revision = "0002"
 
@@ -43,9 +45,31 @@ COPIED = [
     "redemption_id",
     "currency",
 ]
+OLD_COLUMNS = {
+    *COPIED,
+    *("id", "transaction_id", "member_id", "sequence", "type", "points", "balance_after"),
+    *("value_minor", "voids_id"),
+}
+# Those of this migration, and of the two that were released with it.
+NEW_TABLES = {
+    *(
+        "transactions",
+        "lots",
+        "allocations",
+        "reminders",
+        "old_entries",
+        "day_totals",
+        "lot_totals",
+    ),
+    *("closed_months", "purchases", "returns", "awards", "tier_sweeps", "vouchers", "voucher_uses"),
+    *("earning_rules", "earning_rule_versions", "program_proposals", "sign_in_policy", "nodes"),
+    *("import_corrections", "import_undone", "card_keys", "erased_identifiers", "erasure_key"),
+    "midnights",
+}
 
 
 def upgrade() -> None:
+    _refuse_what_is_in_the_way()
     _set_old_entries_aside()
     tables = _create_tables()
     _convert(tables)
@@ -55,6 +79,25 @@ def upgrade() -> None:
         for name in ("transactions", "entries"):
             sequence = f"pg_get_serial_sequence('{name}', 'id')"
             op.execute(f"SELECT setval({sequence}, coalesce(max(id), 0) + 1, false) FROM {name}")
+
+
+def _refuse_what_is_in_the_way() -> None:
+    """An operator's own additions, which this upgrade would destroy or trip over."""
+    stored = sa.inspect(op.get_bind())
+    views, columns = stored.get_view_names(), stored.get_columns("entries")
+    clashes = sorted(NEW_TABLES.intersection([*stored.get_table_names(), *views]))
+    found = [f"{name}, whose name Pointdesk now uses" for name in clashes]
+    found += [f"the column entries.{c['name']}" for c in columns if c["name"] not in OLD_COLUMNS]
+    reads_what_goes = re.compile(r"\b(entries|oldest_points_at)\b", re.IGNORECASE)
+    found += [
+        f"the view {v}" for v in views if reads_what_goes.search(stored.get_view_definition(v))
+    ]
+    if found:
+        raise Refusal(
+            Reason.INVALID,
+            f"Nothing was changed. This upgrade rebuilds the ledger, and these are in its way: "
+            f"{'; '.join(found)}. Move or drop them, then run `pointdesk init` again.",
+        )
 
 
 def _set_old_entries_aside() -> None:

@@ -81,7 +81,7 @@ def undo(job: Import) -> list[str]:
     if given:
         said.append(f"It gave back {_some(given, 'point')} that the list had taken.")
     if expired := job.tally("undo_expired"):
-        said.append(f"Another {_some(expired, 'point')} had expired.")
+        said.append(f"Another {_some(expired, 'point')} had expired or been written off.")
     if left:
         said.append(
             f"It left {_some(left, 'point')}, spent or held. A corrected list credits only what "

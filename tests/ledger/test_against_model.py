@@ -20,9 +20,16 @@ from services.earning import purchases, returns, rewards
 from services.earning.baskets import Basket, Line
 from services.earning.sales import Item, Refund, Sale
 from services.ledger import expiry, history, last_days, totals, voids
-from services.members import households, profiles, tiers
+from services.members import households, lookup, profiles, tiers
 from services.program.current import current_program
-from services.redeeming import balances, redemptions, reservations, voucher_uses, vouchers
+from services.redeeming import (
+    balances,
+    redemptions,
+    reservations,
+    transfers,
+    voucher_uses,
+    vouchers,
+)
 from services.redeeming.offers import Order
 from services.reports import closing as months
 from services.reports import finance
@@ -41,6 +48,7 @@ LOTS = {
 EVERYTHING = LOTS | {
     "reserve": 10, "buy": 8, "take_back": 7, "set_earning": 1, "tidy": 1, "join": 3, "leave": 1,
     "edit_rule": 1, "close_or_reopen": 1, "exchange": 4, "use": 3, "restore": 1,
+    "transfer": 3,
 }  # fmt: skip
 VOUCHER = {"id": "V", "name": "A treat", "redeemer_id": "STORES", "business_unit": "GROCERY"}
 VOUCHER |= {"points": VOUCHER_POINTS, "amount": "1.00", "currency": "USD", "valid_for": "30d"}
@@ -200,6 +208,12 @@ class Machine:
             )
             self.both("take_back", partial(self.model.take_back, bought, count), record)
 
+    def transfer(self, wallet, program):
+        to, points = self.random.choice(self.model.wallets), self.random.randint(1, 12)
+        transfer = transfers.Transfer(lookup.by_id(to.id).loyalty_id, points)
+        record = partial(transfers.record, program, wallet.id, transfer, self.till)
+        self.both("transfer", partial(self.model.transfer, wallet, points, to), record)
+
     def exchange(self, wallet, program):
         def real():
             voucher = vouchers.exchange(
@@ -337,9 +351,17 @@ def test_the_services_agree_with_the_model_after_every_step(desk, request, weigh
             found = machine.check_books(month)
             assert machine.closed.get(month, found) == found
 
-    for name in {"refund", "reserve", "redeem", "void", "expire", "buy", "take_back", "use"} & set(
-        weights
-    ):
+    for name in {
+        "refund",
+        "reserve",
+        "redeem",
+        "void",
+        "expire",
+        "buy",
+        "take_back",
+        "use",
+        "transfer",
+    } & set(weights):
         assert machine.outcomes[name, True] and machine.outcomes[name, False], (
             f"{name} never went both ways"
         )

@@ -95,3 +95,18 @@ def test_a_migration_that_is_killed_leaves_the_release_database_and_runs_again(n
     assert dict(desk.sql("SELECT loyalty_id, balance FROM members")) == {
         card: points for card, (points, _) in SEEN["points"].items()
     }
+
+
+def test_an_operators_own_objects_are_named_rather_than_lost(engine, new_desk):
+    desk = new_desk(engine)
+    with desk.context():
+        schema.migrate("0002")
+    desk.sql("ALTER TABLE entries ADD COLUMN erp_ref TEXT")
+    desk.sql("CREATE VIEW bi AS SELECT points FROM entries")
+    desk.sql("CREATE TABLE purchases (note TEXT)")
+
+    said = desk.run("init", fails=True).stderr
+    assert all(name in said for name in ("entries.erp_ref", "the view bi", "purchases, whose name"))
+    for undo in ("DROP VIEW bi", "DROP TABLE purchases", "ALTER TABLE entries DROP COLUMN erp_ref"):
+        desk.sql(undo)
+    desk.run("init")
