@@ -14,6 +14,10 @@ MAX_BOOK_ENTRIES = 20
 _LONGEST_USUAL_NUMBER = 10  # digits, without a country code
 
 _EMAIL = re.compile(r"[^@\s|,;<>]+@[^@\s|,;<>.]+(\.[^@\s|,;<>.]+)+")
+_PASTED_EMAIL = re.compile(
+    r"[^<>@]*<(?:mailto:)?([^<>\s]+@[^<>\s]+)>|mailto:([^<>\s?]+@[^<>\s?]+)(?:\?\S*)?",
+    re.IGNORECASE,
+)
 _BLANK = re.compile(r"[\t-\r\x85\xa0\u2000-\u200a\u2028\u2029\u202f]+")
 # Joiners and variation selectors cannot be seen, but some scripts spell names with them.
 _SHAPING = "\u200c\u200d" + "".join(map(chr, range(0xFE00, 0xFE10)))
@@ -28,8 +32,15 @@ def clean_name(text: str | None, field: str) -> str | None:
     return name or None
 
 
+def address_in(text: str) -> str:
+    """Without the name or the `mailto:` that comes with an address that is copied."""
+    pasted = _PASTED_EMAIL.fullmatch(text)
+    return (pasted[1] or pasted[2]) if pasted else text
+
+
 def clean_email(text: str | None, field: str = "email") -> str | None:
     email = bounds.optional_identifier(text, field)
+    email = email and address_in(email)
     if email and not (_EMAIL.fullmatch(email) and email.isprintable()):
         raise invalid(field, f"{email} is not an email address.")
     return email
@@ -48,7 +59,7 @@ def phone_readings(program: Program, text: str) -> Iterator[str]:
         yield _e164(phonenumbers.parse(f"+{text}"))
     if national:
         yield _e164(national)
-    elif international := _possible(f"+{text}", country):
+    elif international := _possible(f"+{text.removeprefix('00')}", country):
         yield _e164(international)
 
 

@@ -76,7 +76,7 @@ def spellings_of(
         case IdentifierType.EXTERNAL_ID:
             return Member.external_id, spellings
         case IdentifierType.EMAIL:
-            return Member.email_key, [each.lower() for each in spellings]
+            return Member.email_key, [contact.address_in(each).lower() for each in spellings]
         case IdentifierType.PHONE_NUMBER:
             return Member.phone, list(contact.phone_readings(program, identifier))
         case _:

@@ -106,10 +106,24 @@ def _clear_references(member_id: int, person: Traces) -> None:
 
 def _clear_purchases(member_id: int, person: Traces) -> None:
     for purchase in db.session.scalars(select(Purchase).filter_by(member_id=member_id)):
-        sale = msgspec.json.decode(purchase.sale)
-        if person.found_in(channel := sale.get("channel") or ""):
-            purchase.sale = msgspec.json.encode(sale | {"channel": person.scrub(channel)}).decode()
+        purchase.sale = _without(person, purchase.sale, "store", "channel", "lines")
+        purchase.kept = purchase.kept and _without(person, purchase.kept, "lines")
     returns = select(Return).join(Purchase).where(Purchase.member_id == member_id)
     for each in db.session.scalars(returns):
+        each.contents = _without(person, each.contents, "quantities")
         if person.found_in(each.reference):  # the id keeps it apart from the purchase's others
             each.reference = f"{person.scrub(each.reference)} {each.id}"
+
+
+def _without(person: Traces, stored: str, *names: str) -> str:
+    """A purchase's or a return's JSON, with what a till wrote under these names scrubbed."""
+    record = msgspec.json.decode(stored)
+    for name in record.keys() & names:
+        if name == "lines":  # each starts with its sku and its category
+            for line in record[name]:
+                line[:2] = (_scrubbed(text, person) for text in line[:2])
+        elif name == "quantities":
+            record[name] = {person.scrub(sku): count for sku, count in record[name].items()}
+        else:
+            record[name] = person.scrub(record[name])
+    return msgspec.json.encode(record).decode()

@@ -78,6 +78,8 @@ def test_after_erasure_the_person_is_in_no_table_file_or_backup(desk, tmp_path, 
     till.void(till.redeem(held, externalReferenceId="zq.first@example.org")["transactionId"])
     bought = till.buy("20.00", externalReferenceId="KEY-88213/1", channel="Zoë's app")
     assert till.give_back(bought, externalReferenceId="KEY-88213/2").status == 200
+    gift = till.buy([("For Zoë Quillfeather", 2, "0.50", "KEY-88213")], storeId="KEY-88213")
+    assert till.give_back(gift, ("For Zoë Quillfeather", 1)).status == 200
     with desk.context():
         caller = sessions.identify(till.token, till.session)
         made = vouchers.exchange(caller.program, caller.session, "FIVE", "GROCERY", caller.actor)

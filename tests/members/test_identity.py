@@ -225,3 +225,13 @@ def test_an_old_list_leaves_alone_what_staff_did_by_hand(desk):
     assert by_hand() == [True, True, True]
     desk.run("import", "members", DATA / "members.csv", "--update-status")
     assert by_hand() == [False, False, False]
+
+
+@pytest.mark.engine("sqlite")
+def test_what_is_pasted_from_an_email_finds_the_member_at_the_till_too(desk):
+    till = desk.till()
+    enrolment = {"email": "Al Ames <al@example.com>", "phoneNumber": "0044 161 496 0555"}
+    card = till.call("POST", "/client/users", enrolment)["loyaltyId"]
+    assert (desk.member(card).email, desk.member(card).phone) == ("al@example.com", "+441614960555")
+    for pasted in ("mailto:AL@example.com", "A. Ames <al@example.com>"):
+        assert till.start_session(pasted, "EMAIL")["loyaltyId"] == card
