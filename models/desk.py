@@ -18,6 +18,8 @@ class AdjustmentKind(StrEnum):
     LEAVE = "household_leave"
     CLOSE = "closing"
     TIER = "tier_change"
+    VOUCHER = "voucher"
+    CANCEL_VOUCHER = "cancel_voucher"
     PURCHASE = "purchase"
     RETURN = "return"
 

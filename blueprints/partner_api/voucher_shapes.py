@@ -30,7 +30,7 @@ class IssuancesQuery(Shape):
 
 
 class RestoreRequest(Shape):
-    external_reference_id: Text = Field(description="The sale's.", examples=["R-1042"])
+    external_reference_id: Text = Field(description="The sale's own, which no other sale has.")
     store_id: Text | None = None
 
 

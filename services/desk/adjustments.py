@@ -17,7 +17,18 @@ from services.base.database.paging import Page, newest_first
 from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.desk import acts, closing, limits, lists, manual, pooling, purchases, returns, tiers
+from services.desk import (
+    acts,
+    closing,
+    limits,
+    lists,
+    manual,
+    pooling,
+    purchases,
+    returns,
+    tiers,
+    vouchers,
+)
 from services.desk.acts import Act
 from services.events import activity
 from services.program.current import Program, current_program
@@ -33,6 +44,8 @@ ACTS: dict[str, Act] = {
         pooling.ChangePlace(),
         pooling.Leave(),
         closing.Close(),
+        vouchers.Issue(),
+        vouchers.Cancel(),
         tiers.ChangeTier(),
         purchases.EnterPurchase(),
         returns.EnterReturn(),

@@ -13,7 +13,8 @@ from models.base import db
 from models.ledger import Reservation, Transaction
 from models.members import Card, CardKey, Member, SearchTerm
 from models.partners import IdentifierType
-from services.base import bounds
+from models.vouchers import Voucher
+from services.base import bounds, voucher_codes
 from services.ledger import history
 from services.members import card_numbers, lookup
 from services.members.search_terms import (
@@ -37,9 +38,11 @@ class Results:
     reservations: Sequence[Reservation]
     transactions: Sequence[Transaction]
     has_more: bool
+    voucher: Voucher | None = None
 
     def __len__(self) -> int:
-        return len(self.members) + len(self.reservations) + len(self.transactions)
+        others = len(self.reservations) + len(self.transactions) + bool(self.voucher)
+        return len(self.members) + others
 
 
 def find(program: Program, text: str, limit: int) -> Results:
@@ -55,7 +58,9 @@ def find(program: Program, text: str, limit: int) -> Results:
         if (found := history.by_id(guid)) and found not in transactions:
             transactions.insert(0, found)
     members = sorted(members, key=lambda member: member_ids.index(member.id))
-    return Results(members, reservations, transactions, has_more=len(member_ids) > limit)
+    code = voucher_codes.read(seen)
+    voucher = db.session.scalar(select(Voucher).filter_by(code=code)) if code else None
+    return Results(members, reservations, transactions, len(member_ids) > limit, voucher)
 
 
 def _matching_members(program: Program, text: str, limit: int) -> list[int]:

@@ -36,6 +36,7 @@ _ON_A_MEMBER = (
     Action.MEMBER_FRAUD_BLOCK_CHANGED,
     Action.MEMBER_ERASED,
     Action.RESERVATION_RELEASED,
+    Action.VOUCHER_SHOWN,
 )
 _ON_THE_PROGRAM = tuple(
     each for each in Action if each.startswith(("rule.", "program.")) and "lock" not in each

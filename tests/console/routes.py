@@ -9,6 +9,7 @@ from services.imports import uploads
 from services.rules import editing
 from services.setup import changes
 from tests.harness.till import ORDER
+from tests.vouchers.steps import buy, offer
 
 
 def furnish(desk):
@@ -22,6 +23,8 @@ def furnish(desk):
         "POST", "~/reservations", ORDER | {"catalogueItems": [{"id": "CAP", "quantity": 1}]}
     )
     till.reserve(1)
+    offer(desk)
+    buy(till)
     desk.edit_rule(1, "max", numberOfPoints=2)
     bonus = {"name": "Thanks", "kind": "BONUS", "currency": "USD", "points": 5}
     desk.configure(earning_rules=[bonus | {"id": number} for number in (1, 2, 3)])
@@ -50,6 +53,7 @@ def furnish(desk):
         "transaction_id": spent,
         "purchase_id": bought["transactionId"],
         "token": token["reservationToken"],
+        "voucher_id": 1,
         "rule_id": 1,
         "version_id": 4,
         "proposal_id": 1,

@@ -11,6 +11,7 @@ import pytest
 from services.desk import adjustments
 from tests.desk.steps import REWARDS, Staff, give_tier_a_rate, latest
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
+from tests.vouchers.steps import buy, offer
 
 pytestmark = pytest.mark.engine("sqlite")
 
@@ -54,6 +55,11 @@ def purchase(admin):
     admin.desk.till("1003").buy("501.00")
 
 
+def with_voucher(admin):
+    offer(admin.desk)
+    buy(admin.desk.till("1003"), "TWELVE")
+
+
 def send(path, **typed):
     def act(staff):
         page = staff.console.send(path, **typed)
@@ -88,6 +94,8 @@ WAYS = [
         "purchase.entered", "Missed purchase", given=earning_rule),
     Way("void a redemption", "cy", void("ADHOC_REDEEM"), "void", VOIDED, "Void",
         given=lambda admin: admin.desk.till("1003").spend(600)),
+    Way("cancel a voucher", "cy", send("/vouchers/1/cancel", **WHY), "cancel_voucher",
+        "voucher.cancelled", "Voucher cancellation", given=with_voucher),
     Way("void a write-off", "mia", void("WRITE_OFF"), "void", VOIDED, "Void", given=written_off),
     Way("list of rewards", "mia", upload("rewards", BIG_LIST), "import", LISTED, "Import"),
     Way("list with a partner's code", "mia",
@@ -143,6 +151,8 @@ WAYS = [
     Way("list that forms a household", "mia",
         upload("members", "loyalty_id,household,household_role\n1004,H,PRIMARY\n1003,H,SECONDARY"),
         "import", LISTED, "Import"),
+    Way("issue a voucher", "cy", on("1003", "vouchers/new", voucher="TWELVE", **WHY), "voucher",
+        "voucher.issued", "Voucher TWELVE", given=with_voucher),
     Way("replace the card", "cy", on("1003", "replace-card", new_card="9999", **WHY),
         REVIEWED, "card.replaced", "Card replaced"),
     Way("revive a stolen card", "cy", on("3003", "card-status", status="active", **WHY),
@@ -174,6 +184,8 @@ WAYS = [
         send("/program/edit/business-unit?key=GROCERY", merchant_id="9"), *SETTING),
     Way("catalogue price", "mia",
         send("/program/edit/item?owner=STORES&key=CAP", points="1"), *SETTING),
+    Way("voucher's value", "mia", send("/program/edit/voucher?key=FIVE", amount="50"), *SETTING,
+        given=with_voucher),
     Way("retire a tier", "mia", send("/program/retire/tier?key=TIER1"), *SETTING),
     Way("time zone", "mia", send("/program/edit/identity", time_zone="America/Detroit"), *SETTING),
 ]

@@ -12,6 +12,7 @@ from blueprints.console.members import (
     search,
     tiers,
     transactions,
+    vouchers,
 )
 
 SCREENS = (
@@ -26,4 +27,5 @@ SCREENS = (
     search,
     tiers,
     transactions,
+    vouchers,
 )

@@ -44,6 +44,8 @@ def suggest() -> Page:
 def _only_address(results: search.Results) -> str:
     if results.members:
         return url_for("members.show", account_id=results.members[0].account_id)
+    if results.voucher:
+        return url_for("vouchers.show", voucher_id=results.voucher.id)
     if results.reservations:
         return url_for("reservations.show", token=results.reservations[0].token)
     return url_for("transactions.show", transaction_id=results.transactions[0].transaction_id)

@@ -1,8 +1,13 @@
 """Each part of the program file, as a form and a place in the document."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from flask import g
 
 from blueprints.console.kit.fields import (
+    Amount,
     Checkboxes,
     Choice,
     Confirmation,
@@ -12,6 +17,7 @@ from blueprints.console.kit.fields import (
     Switch,
     Text,
     Whole,
+    as_is,
 )
 from services.base.actors import Permission
 from services.program.settings import PROPORTIONAL, REQUEST_DEFINED
@@ -156,6 +162,37 @@ class CatalogueItemForm(EditForm):
     points = Whole("Points", required=True)
 
 
+class VoucherForm(EditForm):
+    id = Text("Voucher id", "What partners send as voucherDefinitionId.", required=True)
+    name = Text("Name", "Members see it, and it is printed.", required=True)
+    points = Whole("Points", "What it costs.", required=True)
+    amount = Amount("Value", required=True)
+    currency = Text("Currency", "Such as USD.", required=True)
+    redeemer_id = Choice("Redeemer", "Whose tills take it.", required=True)
+    business_unit = Choice("For use at", required=True)
+    valid_for = Text("Good for", _DURATION, required=True)
+    per_day = Whole("Most that a member buys in a day")
+    tiers = Checkboxes("Only for these tiers", "Tick none to offer it to everyone.")
+    automatic = Switch("Automatic", "Bought for a member who reaches a threshold of these points.")
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__(data=data | ({"amount": Decimal(data["amount"])} if data else {}))
+        self.redeemer_id.offer(as_is(g.program.redeemers))
+        self.business_unit.offer(as_is(g.program.merchant_ids))
+        self.tiers.offer(g.program.tiers)
+
+    def entered(self) -> dict[str, Any]:
+        return _with_amount_as_text(super().entered())
+
+    def edited(self) -> dict[str, Any]:
+        return _with_amount_as_text(super().edited())
+
+
+def _with_amount_as_text(values: dict[str, Any]) -> dict[str, Any]:
+    """As in the program file, so that it can wait for approval as JSON."""
+    return values | ({"amount": f"{values['amount']:f}"} if "amount" in values else {})
+
+
 @dataclass(frozen=True)
 class Part:
     noun: str
@@ -198,6 +235,7 @@ PARTS = {
     "redemption": Part(
         "redemption", RedemptionForm, Place("redemptions", "id", "redeemers"), "redeemers"
     ),
+    "voucher": Part("voucher", VoucherForm, Place("vouchers", "id"), "vouchers"),
     "item": Part(
         "catalogue item", CatalogueItemForm, Place("catalogue", "id", "redeemers"), "redeemers"
     ),

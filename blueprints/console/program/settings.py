@@ -18,7 +18,7 @@ blueprint = access.screen("program", "/program")
 
 
 @blueprint.get("", defaults={"tab": "general"})
-@blueprint.get("/<any(units, issuers, redeemers, earning):tab>")
+@blueprint.get("/<any(units, issuers, redeemers, earning, vouchers):tab>")
 @access.read_reports
 def show(tab: str) -> Page:
     return render_template(
