@@ -10,6 +10,7 @@ from random import Random
 from urllib.parse import urlencode
 
 from tests.harness.till import Answer, Till
+from tests.vouchers.steps import exchange, restore, use
 
 HOUSEHOLDS, SIZE = 4, 4
 CARDS = [f"{household}-{place}" for household in range(HOUSEHOLDS) for place in range(SIZE)]
@@ -45,10 +46,13 @@ class Clients:
         self._lock, self._turn, self._keys = threading.Lock(), itertools.count(), itertools.count()
         self.counts, self.stopped = Counter(), False
         self.transactions, self.reservations = {}, {}  # what was acknowledged
-        self._bought = deque(maxlen=40)
-        self._calls = self._reward, self._spend, self._buy
+        self.uses = set()  # of vouchers, by code and reference, unless restored
+        self._bought, self._vouchers = deque(maxlen=40), deque(maxlen=4)
+        self._calls = self._reward, self._spend, self._buy, self._voucher, self._transfer
         till = Till.sign_in(self._send, credentials)
         self._tills = [till.serving(card) for card in CARDS]
+        for each in self._tills[::SIZE]:
+            each.prefer(1000)  # which buys vouchers automatically
 
     def _count(self, name):
         with self._lock:
@@ -71,7 +75,7 @@ class Clients:
         random = Random(seed)
         while not self.stopped:
             till = random.choice(self._tills)
-            [call] = random.choices(self._calls, (8, 7, 4))
+            [call] = random.choices(self._calls, (9, 6, 4, 2, 2))
             moved = call(till, random)
             if moved and random.random() < 0.15:
                 transaction_id, points = moved
@@ -109,6 +113,26 @@ class Clients:
         self.reservations[token] = "redeemed"
         guard = random.choice(("key", "externalReferenceId"))
         return self._record(till.redeem(token, **{guard: self._key()}), -points)
+
+    def _transfer(self, till, random):
+        self._record(till.transfer(random.choice(CARDS), random.randint(1, 400)), 0)
+
+    def _voucher(self, till, random):
+        """Buys one, then uses or cancels one that other clients may be after too."""
+        if (bought := exchange(till, key=self._key())).status == 200:
+            [voucher] = bought["advice"]["voucher"]["applied"]
+            self._vouchers.append((till, voucher["issuanceCode"], self._record(bought, -500)[0]))
+        if not self._vouchers:
+            return
+        till, code, transaction_id = random.choice(self._vouchers)
+        if random.random() < 0.2:
+            self._record(till.void(transaction_id, key=self._key()), 500)
+        elif use(till, code, reference := self._key()).status == 200:
+            self._count("voucher uses")
+            if random.random() < 0.5:
+                restore(till, code, reference)
+            else:
+                self.uses.add((code, reference))
 
     def _buy(self, till, random):
         """Perhaps partly with points. Much of it comes back, by then pending, spent or held."""

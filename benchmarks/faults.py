@@ -19,6 +19,7 @@ from tests.earning.conftest import give_rules
 from tests.harness.proxy import Proxy
 from tests.harness.receiver import Receiver
 from tests.harness.server import POINTDESK, Server, pointdesk, wait_until
+from tests.vouchers.steps import offer
 
 OPENING, CLIENTS = 1500, 8
 EARNING_RULES = [
@@ -132,14 +133,20 @@ def find_problems(desk, clients, receiver, patience):
         }
     )
     states = set(desk.sql("SELECT token, state FROM reservations"))
+    uses = desk.sql(
+        "SELECT code, reference FROM voucher_uses JOIN vouchers ON vouchers.id = voucher_id "
+        "WHERE restored_at IS NULL"
+    )
+    automatic = sum(n for [n] in desk.sql("SELECT points FROM vouchers WHERE is_automatic"))
     found = {
         "acknowledged transactions that are missing or differ": len(acknowledged - stored),
         "stored transactions that nobody was told of": len(stored - acknowledged),
         "reservations that differ from what was acknowledged": len(
             states ^ set(clients.reservations.items())
         ),
+        "voucher uses that differ from what was acknowledged": len(set(uses) ^ clients.uses),
         "points by which the balances are out": abs(
-            total - owed - len(CARDS) * OPENING - sum(clients.transactions.values())
+            total + automatic - owed - len(CARDS) * OPENING - sum(clients.transactions.values())
         ),
         "points by which the liability report is out": abs(total - closing_liability(desk)),
         "members who keep a once-only bonus twice": len(desk.sql(twice)),
@@ -177,6 +184,9 @@ def run(engine, operations, kills, failovers=0, *, locks=True):
         desk = site.desk("faults")
         desk.run("webhook", "add", receiver.url)
         give_rules(desk, *EARNING_RULES, tiering=TIERING, earning={"pending_for": "1s"})
+        offer(desk)
+        grants = "--issuer SHOP --redeemer STORES --manage-members"
+        credentials = desk.run_json("partner", "add", "clients", *grants.split())
         rows = [
             f"{c},{OPENING},{c[0]},{'PRIMARY' if c[-1] == '0' else 'SECONDARY'},yes" for c in CARDS
         ]
@@ -193,7 +203,7 @@ def run(engine, operations, kills, failovers=0, *, locks=True):
             environs = [desk.variant(DATABASE_URL=url).environ for url in cluster.urls]
             desk = desk.variant(DATABASE_URL=cluster.urls[0])
         nodes = [stack.enter_context(Server(each, command=command)) for each in environs]
-        clients = Clients(nodes, desk.partners["tills"])
+        clients = Clients(nodes, credentials)
         with ThreadPoolExecutor(CLIENTS) as pool:
             workers = [pool.submit(clients.run, seed) for seed in range(CLIENTS)]
             try:
