@@ -32,7 +32,8 @@ def close(account_id: str) -> Page:
 
     intro = (
         f"{member.label} has {g.program.formats.points(member.balance)}. "
-        "Closing releases their open holds and takes them out of their household."
+        "Closing releases their open holds and takes them out of their household. "
+        "Vouchers that they have bought stay good, unless you cancel them first."
     )
     intro += households.consequence_of_leaving(member)
     if why := closing.why_it_waits(g.program, member.id, actor()):
