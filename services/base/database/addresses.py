@@ -13,6 +13,7 @@ from sqlalchemy.exc import ArgumentError
 SQLITE_FILE = "pointdesk.db"
 POSTGRESQL_SCHEMES = ("postgres://", "postgresql://", "postgresql+psycopg://")
 
+_SETTLED = "database_is_inside"  # a folder with this file never adopts one from outside
 _PARTS = re.compile(r"(?P<user>[^:/]*(?::[^@]*)?@)?(?P<hosts>[^/?]*)(?P<rest>.*)")
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^]]+)]|(?P<name>[^][:@]+))(?::(?P<port>[0-9]{1,5}))?")
 
@@ -58,31 +59,29 @@ def describe(url: URL) -> str:
 
 
 def sqlite_url(instance: Path) -> URL:
-    """Also creates the file, if it is missing."""
-    path = instance / SQLITE_FILE
-    is_new = not path.exists()
-    if is_new:
+    """Also creates the file, if it is missing. Call it before making a new folder's secret key."""
+    path, settled = instance / SQLITE_FILE, instance / _SETTLED
+    # Pointdesk 0.1 read the path as a URL, so a `?` or a `%` in it led somewhere else.
+    stray = Path(unquote(str(path).partition("?")[0]))
+    if not path.exists():  # 0.1 left an empty one, which someone may have tidied away
+        is_a_neighbours = stray.name == SQLITE_FILE  # `my%20shop` leads into `my shop`
+        if stray != path and (is_a_neighbours or not (instance / "secret_key").exists()):
+            settled.touch(0o600)
         path.touch(0o600)  # SQLite gives its journal files the same permissions
-    if not path.stat().st_size and (stray := _stray_file(path)):
-        if is_new and stray.name == SQLITE_FILE:  # `my%20shop` is new, and `my shop` is another
-            with closing(sqlite3.connect(path)) as connection:
-                connection.execute("PRAGMA journal_mode = WAL")  # so that it is no longer empty
-        else:
-            path = stray
+    if stray != path and not path.stat().st_size and not settled.exists() and _is_ours(stray):
+        path = stray
     return URL.create("sqlite", database=str(path))
 
 
-def _stray_file(path: Path) -> Path | None:
-    """Pointdesk 0.1 read the path as a URL, so a `?` or a `%` in it led somewhere else."""
-    stray = Path(unquote(str(path).partition("?")[0]))
-    if stray == path or not stray.is_file():
-        return None
+def _is_ours(file: Path) -> bool:
+    if not file.is_file():
+        return False
     try:
-        with closing(sqlite3.connect(stray)) as connection:
+        with closing(sqlite3.connect(file)) as connection:
             connection.execute("SELECT 1 FROM alembic_version, program, members LIMIT 1")
     except sqlite3.DatabaseError:
-        return None
-    return stray
+        return False
+    return True
 
 
 def copy_into_instance(stray: Path, instance: Path) -> None:
@@ -93,5 +92,6 @@ def copy_into_instance(stray: Path, instance: Path) -> None:
         with closing(sqlite3.connect(stray)) as source, closing(sqlite3.connect(draft)) as copy:
             source.backup(copy)
         draft.replace(instance / SQLITE_FILE)
+        (instance / _SETTLED).touch(0o600)
     finally:
         draft.unlink(missing_ok=True)
