@@ -140,6 +140,27 @@ def test_a_read_only_database_gives_503_until_it_takes_writes_again(desk, postgr
     assert (till.reward(5).status, checker.send("GET", "/healthz").status) == (200, 200)
 
 
+def test_a_poolers_read_only_sessions_are_replaced(desk, postgres):
+    with pgbouncer(postgres.port) as port:
+        node = on_a_copy(desk, postgres, "pooled_read_only", port)
+        till = node.till("1004")
+        postgres.sql("ALTER DATABASE pooled_read_only SET default_transaction_read_only = on")
+        postgres.sql(
+            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+            "WHERE datname = 'pooled_read_only'"
+        )
+        calls = (lambda: till.reward(5, key="once"), lambda: node.send("GET", "/healthz"))
+        assert_unavailable_within(15, *calls * 2)
+        all_at_once(*[lambda: node.sql("SELECT pg_sleep(0.2)")] * 4)  # fills the pooler
+        assert till.points() == (0, 0)
+
+        postgres.sql("ALTER DATABASE pooled_read_only RESET default_transaction_read_only")
+        for call in calls:
+            assert 200 in (call().status for _ in range(5))
+        assert till.points() == (5, 5)
+        node.disconnect()
+
+
 def test_an_address_may_name_several_hosts(desk, postgres):
     hosts = f"127.0.0.1:{free_port()},127.0.0.1:{postgres.port}"
     node = desk.variant(DATABASE_URL=f"postgresql://postgres:se,cr%40t@{hosts}/desk")

@@ -49,7 +49,7 @@ def driver_of(connection: Connection) -> Any:
 def start_afresh(connection: Connection) -> None:
     """A connection that was opened read-only stays so, even once the database takes writes."""
     if connection.dialect.name == "postgresql":
-        driver_of(connection).server.retire_connections()
+        driver_of(connection).retire_as_read_only()
     connection.invalidate()
 
 

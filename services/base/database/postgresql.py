@@ -6,6 +6,7 @@ connection that has heard nothing for a while opens another, and asks whether it
 
 import selectors
 import time
+from contextlib import suppress
 from enum import Enum, auto
 from typing import Any, TypeVar
 
@@ -42,6 +43,10 @@ _FOR_ONE_TRANSACTION = "; ".join(f"SET LOCAL {each}" for each in _SETTINGS)
 _BEGIN_WRITE = "BEGIN ISOLATION LEVEL READ COMMITTED"
 _BEGIN_SNAPSHOT = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
 NO_IDLE_LIMIT = "SET LOCAL idle_in_transaction_session_timeout = 0"
+_END_IF_READ_ONLY = (  # one statement, so the session that it ends is serving nobody else
+    "SELECT pg_terminate_backend(pg_backend_pid()) "
+    "WHERE current_setting('transaction_read_only') = 'on'"
+)
 
 _AT_WORK = (
     "SELECT 1 FROM pg_stat_activity WHERE state NOT LIKE 'idle%%' "
@@ -141,6 +146,7 @@ class _Impatient(psycopg.Connection[tuple[Any, ...]]):
 
 class Connection(_Impatient):
     is_pooled = True
+    _is_new = True
 
     def set_up(self, server: Server, options: dict[str, Any]) -> None:
         self.server, self._options = server, options
@@ -158,7 +164,17 @@ class Connection(_Impatient):
 
     def is_usable(self) -> bool:
         """An idle connection has input only if the server hung up, so no ping is needed."""
+        if self._is_new:  # the pool tries only one replacement, which may be retired as it opens
+            self._is_new = False
+            return True
         return not (self.server.has_retired(self._opened_at) or self._has_input(0))
+
+    def retire_as_read_only(self) -> None:
+        """A pooler would keep the read-only session after we hang up, so that is ended too."""
+        self.server.retire_connections()
+        if self.is_pooled:
+            with suppress(psycopg.Error):  # success is an error too: the connection is lost
+                self.execute(_END_IF_READ_ONLY)
 
     def _has_input(self, seconds: float) -> bool:
         with getattr(selectors, "PollSelector", selectors.SelectSelector)() as selector:
