@@ -3,18 +3,20 @@
 import os
 from collections.abc import Mapping
 
+import click
 from flask import Flask
 
 import blueprints
 from blueprints.security import behind_proxies
 from commands import cli
+from commands.doctor import doctor
 from models.base import db
 from services.base import config
 from services.base.database import engines, schema
 
 
-def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
-    node = config.load(environ)
+def create_app(environ: Mapping[str, str] = os.environ, *, create: bool = True) -> Flask:
+    node = config.load(environ, create=create)
     app = Flask(__name__, instance_path=str(node.instance), static_folder=None)
     app.config.update(
         POINTDESK=node,
@@ -40,8 +42,13 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     return app
 
 
+def _app_for_command() -> Flask:
+    only_looks = click.get_current_context().command is doctor
+    return create_app(create=not only_looks)
+
+
 def main() -> None:
-    cli(obj=create_app, prog_name="pointdesk")
+    cli(obj=_app_for_command, prog_name="pointdesk")
 
 
 if __name__ == "__main__":

@@ -74,8 +74,8 @@ class Config:
         return self.database_url.drivername == "sqlite"
 
 
-def load(environ: Mapping[str, str]) -> Config:
-    """Also creates the instance folder and its secret key, if they are missing."""
+def load(environ: Mapping[str, str], *, create: bool = True) -> Config:
+    """Creates what is missing of the instance folder or, without `create`, refuses."""
 
     def setting(name: str) -> str:
         assert name in SETTINGS
@@ -97,9 +97,15 @@ def load(environ: Mapping[str, str]) -> Config:
         raise _bad("REPLICA_URL", "needs POINTDESK_DATABASE_URL, as SQLite has no replicas")
     instance = Path(setting("INSTANCE") or "instance").resolve()
     try:
-        instance.mkdir(0o700, parents=True, exist_ok=True)
-        secret_key = setting("SECRET_KEY") or _stored_secret_key(instance)
+        if create:
+            instance.mkdir(0o700, parents=True, exist_ok=True)
+        else:
+            if not database_url:
+                _require(instance, addresses.SQLITE_FILE)
+            if not setting("SECRET_KEY"):
+                _require(instance, "secret_key")
         database_url = database_url or addresses.sqlite_url(instance)
+        secret_key = setting("SECRET_KEY") or _stored_secret_key(instance)
     except OSError as error:
         raise _bad(
             "INSTANCE", f"names {instance}, which cannot be used: {error.strerror}"
@@ -158,6 +164,13 @@ def unknown_settings(environ: Mapping[str, str]) -> list[str]:
 
 def _bad(name: str, problem: str) -> Refusal:
     return Refusal(Reason.INVALID, f"POINTDESK_{name} {problem}.")
+
+
+def _require(instance: Path, file: str) -> None:
+    if not (instance / file).exists():
+        why = f"it has no {file}" if instance.is_dir() else "no such folder exists"
+        remedy = "Check POINTDESK_INSTANCE, or run `pointdesk init`."
+        raise Refusal(Reason.INVALID, f"There is no instance in {instance}: {why}. {remedy}")
 
 
 def _postgresql_url(name: str, text: str) -> URL | None:
