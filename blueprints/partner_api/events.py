@@ -69,7 +69,8 @@ class VoucherIssued(_Member):
     definitionName: str
     businessUnit: str
     pointsRedeemed: int
-    value: answers.Value
+    amount: str
+    currency: str
     expiryDateEpoch: int
     automatic: bool
 

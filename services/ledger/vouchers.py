@@ -152,7 +152,8 @@ class Exchanges:
                 definitionName=voucher.name,
                 businessUnit=voucher.business_unit,
                 pointsRedeemed=voucher.points,
-                value={"amount": f"{amount:f}", "currency": voucher.currency},
+                amount=f"{amount:f}",
+                currency=voucher.currency,
                 expiryDateEpoch=voucher.expires_at,
                 automatic=voucher.is_automatic,
             )
