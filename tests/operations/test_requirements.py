@@ -60,8 +60,14 @@ def test_the_database_is_inside_its_folder_whatever_that_is_called(tmp_path, nam
 
 
 @pytest.mark.engine("sqlite")
-def test_a_database_that_was_put_beside_its_folder_is_brought_in(desk, tmp_path):
+@pytest.mark.parametrize("left_by_the_release", ["secret_key", "pointdesk.db"])
+def test_a_database_that_was_put_beside_its_folder_is_brought_in(
+    desk, tmp_path, left_by_the_release
+):
     desk.disconnect()
+    (tmp_path / "shop?old").mkdir()
+    content = "k" * 32 if left_by_the_release == "secret_key" else ""
+    (tmp_path / "shop?old" / left_by_the_release).write_text(content)
     shutil.copy(Path(desk.app.instance_path) / "pointdesk.db", tmp_path / "shop")
     environ = {"POINTDESK_INSTANCE": str(tmp_path / "shop?old")}
     before = Desk(environ, desk.partners)
@@ -69,18 +75,31 @@ def test_a_database_that_was_put_beside_its_folder_is_brought_in(desk, tmp_path)
 
     assert "Copied the database into" in pointdesk(environ, "init").stderr
     before.disconnect()
-    (tmp_path / "shop").unlink()
-    assert Desk(environ).balances("1002", "1004") == [600, 5]
+    after = Desk(environ)
+    assert after.balances("1002", "1004") == [600, 5]
+
+    after.disconnect()
+    (tmp_path / "shop?old" / "pointdesk.db").unlink()
+    assert Desk(environ).sql("SELECT name FROM sqlite_master") == []
 
 
 @pytest.mark.engine("sqlite")
-def test_a_new_folder_does_not_take_a_neighbours_database(desk, tmp_path):
+@pytest.mark.parametrize("name", ["my%20shop", "shop?new"])
+def test_a_new_folder_does_not_take_a_neighbours_database(desk, tmp_path, name):
     desk.disconnect()
     shutil.copytree(desk.app.instance_path, tmp_path / "my shop")
-    environ = {"POINTDESK_INSTANCE": str(tmp_path / "my%20shop")}
+    shutil.copy(tmp_path / "my shop" / "pointdesk.db", tmp_path / "shop")
+    environ = {"POINTDESK_INSTANCE": str(tmp_path / name)}
     create_app(environ)
     (new := Desk(environ)).run("init")
     assert new.sql("SELECT * FROM members") == []
+
+
+def test_doctor_creates_no_instance(tmp_path):
+    for folder in (tmp_path / "mistyped", tmp_path):
+        result = pointdesk({"POINTDESK_INSTANCE": str(folder)}, "doctor", check=False)
+        assert result.returncode == 1 and f"no instance in {folder}:" in result.stderr
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.engine("sqlite")
