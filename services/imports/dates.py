@@ -89,6 +89,10 @@ def has_time(text: str) -> bool:
     return bool(float(text) % 1 if _SERIAL.fullmatch(text) else _TIME.search(text))
 
 
+def is_a_time(text: str) -> bool:
+    return bool(_TIME.fullmatch(f" {text[:80]}"))
+
+
 def may_be_one(text: str) -> bool:
     """Even 12/2027 has too few parts."""
     return bool(re.search(r"\d\D+\d+\D+\d|\d{5}|[^\W\d]{3}.*\d|\d.*[^\W\d]{3}", text[:80]))

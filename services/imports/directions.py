@@ -38,6 +38,18 @@ def of(text: str) -> Direction:
     return Direction.UNKNOWN
 
 
+def is_named_by(heading: str) -> bool:
+    return re.sub(r"[\s.()]", "", heading.lower()) in vocabulary.DIRECTION_HEADINGS.split()
+
+
+def marks_in(values: list[str]) -> dict[str, Direction]:
+    """What each mark means, in a column that has nothing but one pair of them, such as S and H."""
+    found = {each.lower() for each in values}
+    pairs = [pair for each in vocabulary.MARKS.split() if found <= {*(pair := each.split("/"))}]
+    sides = (Direction.TAKES, Direction.EARNS)
+    return {mark: side for pair in pairs if found for mark, side in zip(pair, sides, strict=True)}
+
+
 def shown_by(heading: str, values: list[str]) -> bool:
     """Whether a column with an unknown heading holds types."""
     if has_any(heading, vocabulary.NOTE_WORDS):

@@ -8,9 +8,10 @@ from sqlalchemy import select
 
 from models.audit import Action, AuditRow
 from models.base import db
-from models.imports import Import, ImportKind
+from models.imports import Import, ImportKind, ImportProblem, ImportState
 from services.base import clock
 from services.imports.headings import looks_like_a_date
+from services.imports.options import DateOrder
 from services.imports.sources import Source
 from services.imports.words import heading_key
 
@@ -50,6 +51,50 @@ def unlike(source: Source) -> list[Load]:
             loads[Load(not reading, ZoneInfo(zone), differences)] = None
     loads.pop(Load(False, source.program.zone, ()), None)
     return list(loads)
+
+
+def in_other_date_orders(source: Source) -> dict[tuple[DateOrder, ZoneInfo], set[int]]:
+    """The ids of the reward lists that read a date like 03/04/2026 otherwise, by how."""
+    query = select(Import.id, Import.reading, Import.options).where(
+        Import.kind == ImportKind.REWARDS, Import.started_at.is_not(None)
+    )
+    found: dict[tuple[DateOrder, ZoneInfo], set[int]] = {}
+    for import_id, reading, options in db.session.execute(query) if source.date_order else ():
+        if not reading:
+            continue
+        order = reading.get("date_order") or options.get("date_order")
+        if order and order != source.date_order and options.get("batch") == source.options.batch:
+            found.setdefault((order, ZoneInfo(reading["zone"])), set()).add(import_id)
+    return found
+
+
+def of_same_members_file(source: Source) -> dict[int, float]:
+    """The imports of this very sheet that stand, each with the line that it has got to."""
+    query = select(Import.id, Import.reading, Import.state, Import.position).where(
+        Import.kind == ImportKind.MEMBERS,
+        Import.file_digest == source.digest,
+        Import.started_at.is_not(None),
+        Import.state.not_in((ImportState.UNDOING, ImportState.UNDONE)),
+    )
+    return {
+        import_id: float("inf") if state == ImportState.DONE else position
+        for import_id, reading, state, position in db.session.execute(query)
+        if reading and reading["sheet"] == source.table.sheet.name
+    }
+
+
+def lines_taken(imports: dict[int, float], lines: list[int]) -> set[int]:
+    """Those that went in with any of the imports."""
+    query = select(ImportProblem.import_id, ImportProblem.line).where(
+        ImportProblem.import_id.in_(imports), ImportProblem.line.in_(lines)
+    )
+    rejected = {(import_id, line) for import_id, line in db.session.execute(query)}
+    return {
+        line
+        for import_id, last in imports.items()
+        for line in lines
+        if line <= last and (import_id, line) not in rejected
+    }
 
 
 def other_identifiers(source: Source) -> set[tuple[str, int]]:

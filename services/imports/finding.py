@@ -42,6 +42,12 @@ def identity_of(values: Mapping[str, Any]) -> str:
     return f"{column} {values[column].lower() if column == 'email' else values[column]}"
 
 
+def file_key(identity: str) -> str:
+    """The same for two rows about one card, however they group it."""
+    column, _, value = identity.partition(" ")
+    return f"listed {column} {card_numbers.key_of(value) if column == 'loyalty_id' else value}"
+
+
 def read_identity(program: Program, texts: Mapping[str, str]) -> str:
     if (card := texts.get("loyalty_id", "")).isdecimal() and len(card) < 40:
         return f"loyalty_id {card}"

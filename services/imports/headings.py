@@ -8,7 +8,7 @@ from functools import cached_property
 from services.base.refusals import Reason, Refusal, invalid
 from services.imports import dates, vocabulary
 from services.imports.options import Options, column_flag, flag
-from services.imports.words import has_any, heading_key, phrase_keys, readings
+from services.imports.words import has_any, heading_key, names_money, phrase_keys, readings
 
 # A row finds its member by the first of these that it has.
 IDENTIFIERS = ("loyalty_id", "external_id", "email", "phone")
@@ -115,11 +115,17 @@ def lay_out(
         for place, heading in enumerate(headings)
         if place not in layout.chosen
     }
+    for place, found in meanings.items():
+        if columns.points in found and not columns.decimals and names_money(headings[place]):
+            del found[columns.points]
     layout.is_ours = any(columns.own(heading) == "loyalty_id" for heading in headings)
     for column in dict.fromkeys([*columns.vocabulary, *columns.names]):
         if column not in layout.present:
             _assign(layout, columns, column, meanings)
     _settle_names(layout)
+    for place in set(layout.places("time")) - layout.chosen:
+        if "date" not in layout.present or not all(map(dates.is_a_time, samples[place])):
+            layout.ignore("time")
     if layout.is_ours and "expires_on" in layout.guessed:  # a card's, such as 12/27, is no day
         [place] = layout.places("expires_on")
         if samples[place] and not any(map(dates.may_be_one, samples[place])):
@@ -149,10 +155,10 @@ def _follow_choices(layout: Layout, columns: Columns, options: Options) -> None:
             at for at, label in labels if label and heading_key(label) == heading_key(heading)
         ]
         if not places:
-            raise _refusal(layout, f"The file has no heading {heading}.", None)
+            raise refusal_of(layout, f"The file has no heading {heading}.", None)
         if column and column not in _MAY_REPEAT and (taken := layout.places(column)):
             both = f"{layout.labels[taken[0]]} and {heading}"
-            raise _refusal(layout, f"{both} cannot both be read as {column}.", None)
+            raise refusal_of(layout, f"{both} cannot both be read as {column}.", None)
         layout.read_as[places[0]] = column
         layout.chosen.add(places[0])
 
@@ -176,7 +182,7 @@ def _assign(
         names = " or ".join(layout.labels[place] for place in tied)
         why = f"The file has more than one {column} column: it could be {names}."
         flags = " or ".join(column_flag(layout.labels[place], column) for place in tied)
-        layout.problem = layout.problem or _refusal(layout, why, f"Say which with {flags}.")
+        layout.problem = layout.problem or refusal_of(layout, why, f"Say which with {flags}.")
         return
     takes_all = column == "type" or (column == "phone" and not layout.is_ours)
     # A second phone column fills the gaps of the first, so only a later one may follow it.
@@ -200,11 +206,16 @@ def _settle_names(layout: Layout) -> None:
 
 def _settle_points(layout: Layout, columns: Columns) -> None:
     alike = [place for place in layout.unread() if looks_like_points(layout.labels[place])]
-    if len(alike) == 1 and not _TOTAL_POINTS.isdisjoint(readings(layout.labels[alike[0]])):
+    is_money = any(names_money(layout.labels[place]) for place in alike)
+    if (
+        len(alike) == 1
+        and not is_money
+        and not _TOTAL_POINTS.isdisjoint(readings(layout.labels[alike[0]]))
+    ):
         layout.read_as[alike[0]] = columns.points
         layout.guessed.add(columns.points)
     elif alike:
-        layout.problem = _unsure(layout, alike, columns.points, "the points")
+        layout.problem = unsure(layout, alike, columns.points, "the points")
 
 
 def looks_like_points(label: str) -> bool:
@@ -225,7 +236,7 @@ def _missing(layout: Layout, columns: Columns, samples: Sequence[Sequence[str]])
     if present.isdisjoint(IDENTIFIERS):
         why = "The file has no loyalty_id column, nor an external_id, email or phone to go by."
         hint = f"Name the card's column with {column_flag('HEADING', 'loyalty_id')}."
-        return _refusal(layout, why, hint)
+        return refusal_of(layout, why, hint)
     if missing := [name for name in columns.required if name not in present]:
         return lacking(layout, missing)
     if "date" not in columns.names:
@@ -240,10 +251,10 @@ def _missing(layout: Layout, columns: Columns, samples: Sequence[Sequence[str]])
         layout.doubtful.append(layout.labels.index(debits[0]))
         earned = layout.label_of(columns.points)
         why = f"{earned} or {debits[0]} could be the points, and only rewards can be imported."
-        return _refusal(layout, why, f"To load {earned} alone, add {column_flag(debits[0], '')}.")
+        return refusal_of(layout, why, f"To load {earned} alone, add {column_flag(debits[0], '')}.")
     alike = [place for place, label in unread if looks_like_a_date(label, samples[place])]
     if alike and "date" not in present:
-        return _unsure(layout, alike, "date", "the date")
+        return unsure(layout, alike, "date", "the date")
     return None
 
 
@@ -252,22 +263,22 @@ def lacking(layout: Layout, missing: list[str]) -> Refusal:
     flags = " ".join(flag("set", f"{name}=VALUE") for name in alike)
     hint = f"Name a column with {column_flag('HEADING', missing[-1])}"
     hint += f", or give every row a value with {flags}." if flags else "."
-    return _refusal(layout, f"The file has no {' or '.join(missing)} column.", hint)
+    return refusal_of(layout, f"The file has no {' or '.join(missing)} column.", hint)
 
 
-def _unsure(layout: Layout, places: list[int], column: str, what: str) -> Refusal:
+def unsure(layout: Layout, places: list[int], column: str, what: str) -> Refusal:
     layout.doubtful += places
     labels = [layout.labels[place] for place in places]
     reading = " or ".join(column_flag(label, column) for label in labels)
     ignoring = " ".join(column_flag(label, "") for label in labels)
-    return _refusal(
+    return refusal_of(
         layout,
         f"No column is known to be {what}, but {' or '.join(labels)} could be.",
         f"To read it, add {reading}. To go without, add {ignoring}.",
     )
 
 
-def _refusal(layout: Layout, why: str, flags: str | None) -> Refusal:
+def refusal_of(layout: Layout, why: str, flags: str | None) -> Refusal:
     """Its subject is the way out, for the command."""
     listed = ", ".join(label[:100] for label in layout.labels[:200] if label)
     return Refusal(Reason.INVALID, f"{why} Its headings are {listed}.", "columns", subject=flags)

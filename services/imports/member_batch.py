@@ -88,13 +88,14 @@ class MemberBatch:
 
         self.found = finding.find_all(all_of("identity"))
         ids = [member_id for each in self.found.members.values() for member_id in each]
-        closing = [row["identity"] for row in rows if row.get("status") == AccountStatus.CLOSED]
-        closing_ids = {n for each in closing for n in self.found.members.get(each, ())}
+        # These rows change a household without having to name it.
+        moving = (r for r in rows if r.get("can_redeem") or r.get("status") == AccountStatus.CLOSED)
+        moving_ids = {n for row in moving for n in self.found.members.get(row["identity"], ())}
 
         def read() -> tuple[list[Columns], list[Columns]]:
             listed = list(map(_as_columns, _BY_ID.rows(values=ids) if ids else []))
-            left = [each["household"] for each in listed if each["id"] in closing_ids]
-            names = [*all_of("household"), *filter(None, left)]
+            unnamed = [each["household"] for each in listed if each["id"] in moving_ids]
+            names = [*all_of("household"), *filter(None, unnamed)]
             return listed, list(map(_as_columns, _BY_HOUSEHOLD.rows(values=names)))
 
         listed, related = read()

@@ -7,21 +7,17 @@ from models.members import AccountStatus, HouseholdRole
 from services.base.refusals import Refusal, invalid
 from services.desk import closing, tiers
 from services.imports import finding, member_households
+from services.imports.finding import file_key
 from services.imports.member_batch import BY_HAND, Columns, MemberBatch
 from services.imports.member_households import PLACE
 from services.imports.openings import Openings
 from services.imports.staging import Result, Row, Run, Staging
-from services.members import card_numbers, profiles
+from services.imports.twins import Twins
+from services.members import profiles
 
 _STATUSES = ("status", "card_status", "fraud_block")
 _UNIQUE = {"email_key": "email", "external_id": "external_id", "account_id": "account_id"}
-_NOT_THE_MEMBERS = ("identity", "key", "opening_balance", "expires_on")
-
-
-def file_key(identity: str) -> str:
-    """The same for two rows about one card, however they group it."""
-    column, _, value = identity.partition(" ")
-    return f"listed {column} {card_numbers.key_of(value) if column == 'loyalty_id' else value}"
+_NOT_THE_MEMBERS = ("identity", "key", "opening_balance", "expires_on", "was_loaded")
 
 
 class _Change(NamedTuple):
@@ -48,6 +44,8 @@ class Changes:
         self._batch = batch = MemberBatch(good, locked=run.writes)
         has_points = any(row.get("opening_balance") for row in good)
         self._openings = Openings(batch.by_id.values() if has_points else [], run)
+        new = [row for row in good if row["identity"] not in batch.found.members]
+        self._twins = Twins(new, run, staging)
         self._closing: list[int] = []
 
     def apply(self) -> None:
@@ -74,6 +72,11 @@ class Changes:
         for row in rows:
             try:
                 change = self._change(row, claims, has_an_heir)
+                if change.stored is None and "was_loaded" in row.values:
+                    _leave_out(row)
+                    continue
+                if change.stored is None:
+                    self._twins.check(row)
                 claims |= self._claims(change, claims)
                 passed.append(change)
             except Refusal as refusal:
@@ -87,14 +90,16 @@ class Changes:
 
     def _check_household(self, passed: list[_Change]) -> bool:
         first, overlay = passed[0], self._run.overlay
-        name = first.row.values.get("household") or (first.closes and first.wanted["household"])
-        if not name:
+        is_judged = "household" in first.row.values or first.closes
+        name = first.row.values.get("household") or first.wanted["household"]
+        if not (name and (is_judged or first.row.values.get("can_redeem"))):
             return True
         before = [m for m in self._batch.households[name] if not overlay.get(f"left {m['id']}")]
         inside = [each for each in passed if each.wanted["household"] == name]
         listed = {each.wanted["loyalty_id"]: each.wanted for each in inside}
         after = list(({each["loyalty_id"]: each for each in before} | listed).values())
-        if problem := inside and member_households.problem(self._run.program, name, after):
+        program = self._run.program
+        if problem := is_judged and inside and member_households.problem(program, name, after):
             for change in passed:
                 change.row.reject(problem)
             return False
@@ -222,6 +227,13 @@ class Changes:
     def _owner(self, key: str, claims: dict[str, str]) -> str:
         owners = (claims.get(key), self._run.overlay.get(key), self._batch.owners.get(key, ""))
         return str(next(owner for owner in owners if owner is not None))
+
+
+def _leave_out(row: Row) -> None:
+    row.result, row.tallies = Result.UNCHANGED, None
+    row.count("loaded_before")
+    row.count("members")
+    row.count("listed_points", row.values.get("opening_balance", 0))
 
 
 def _is_someone_else(stored: Columns, given: Columns) -> bool:

@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 
 from services.base import tokens
 from services.base.refusals import Refusal, invalid
-from services.imports import earlier_loads, finding, member_rows, tables, vocabulary
+from services.imports import doubts, earlier_loads, finding, member_rows, tables, vocabulary
 from services.imports.cells import Choices
+from services.imports.finding import file_key
 from services.imports.headings import IDENTIFIERS, Columns, Layout
-from services.imports.member_changes import Changes, file_key
+from services.imports.member_changes import Changes
 from services.imports.sources import Source
 from services.imports.staging import Row, Run, Staging
 from services.imports.tables import Table
@@ -48,6 +49,8 @@ class MemberList:
     @staticmethod
     def adjust(layout: Layout, table: Table) -> None:
         tables.refuse_other_kinds(table)
+        doubts.find_status(layout, table.samples)
+        doubts.check_last_days(layout, table.samples, "opening_balance")
         if "tier" in table.headings and "current_tier" in table.headings:  # as we export them
             layout.chosen.add(table.headings.index("current_tier"))
 
@@ -56,8 +59,10 @@ class MemberList:
         self._reader = member_rows.RowReader(source)
         self._has_clashes = False
         self._former_identifiers = earlier_loads.other_identifiers(source)
-        found_by = set()
+        self._same_file = earlier_loads.of_same_members_file(source)
+        found_by, bars = set(), doubts.bars(source.layout)
         for row in source.rows():
+            doubts.refuse_if_barred(source.layout, bars, row.cells)
             if not row.problem:
                 self._reader.read(row)
             if not row.problem:
@@ -133,6 +138,10 @@ class MemberList:
                 self._read_points(row, row.values)
             except Refusal as refusal:
                 finding.reject(row, refusal)
+        if self._same_file:
+            rows = {row.line: row for unit in units for row in unit if not row.problem}
+            for line in earlier_loads.lines_taken(self._same_file, list(rows)):
+                rows[line].values["was_loaded"] = True
         for column, place in self._former_identifiers:
             self._refuse_second_accounts(units, column, place)
 

@@ -13,6 +13,7 @@ from services.imports.cells import Choices
 from services.imports.headings import IDENTIFIERS
 from services.imports.sources import Source
 from services.imports.staging import Row
+from services.imports.words import has_any
 from services.members import card_numbers, contact
 from services.program.current import Program
 
@@ -93,7 +94,10 @@ class RowReader:
 
 
 def _split(name: str, values: dict[str, Any]) -> dict[str, str]:
-    """The first word is the first name, unless a column of its own says otherwise."""
+    """The first word is the first name, unless a comma or a column of its own says otherwise."""
+    family_first, comma, after = (part.strip() for part in name.partition(","))
+    if comma and family_first and after and not has_any(after, vocabulary.NAME_SUFFIXES):
+        return {"first_name": after, "last_name": family_first}
     first, *rest = name.split(None, 1)
     if given := values.get("first_name"):
         last = name.removeprefix(f"{given} ")
@@ -101,7 +105,7 @@ def _split(name: str, values: dict[str, Any]) -> dict[str, str]:
     if family := values.get("last_name"):
         given = name.removesuffix(f" {family}")
         return {"first_name": given} if given != name else {}
-    return {"first_name": first, **({"last_name": rest[0]} if rest else {})}
+    return {"first_name": first.rstrip(",") or first, **({"last_name": rest[0]} if rest else {})}
 
 
 def _account_id(text: str, column: str) -> str:

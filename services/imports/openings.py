@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from sqlalchemy import select
+from sqlalchemy import exists, select
 
+from models.imports import UndoneCredit
 from models.ledger import Entry, Transaction, TransactionType
+from models.members import Member
 from services.base import clock, days
 from services.base.database.statements import Statement, among, constant
 from services.imports import corrections
@@ -25,6 +27,19 @@ _OPENINGS = Statement(
         )
     )
 )
+_WITH_STANDING_ENTRIES = Statement(
+    lambda sql: select(Member.id).where(
+        among(sql, Member.id, "ids"),
+        select(Entry.id)
+        .join(Transaction)
+        .where(
+            Entry.member_id == Member.id,
+            ~corrections.IS_UNDONE,
+            ~exists().where(UndoneCredit.transaction_id == Transaction.original_transaction_id),
+        )
+        .exists(),
+    )
+)
 
 
 class Openings:
@@ -35,6 +50,9 @@ class Openings:
         if ids := [member["id"] for member in listed if member["entry_count"]]:
             for member_id, is_undone in _OPENINGS.rows(ids=ids):
                 self._undone[member_id].append(is_undone)
+        unopened = [member_id for member_id in ids if member_id not in self._undone]
+        standing = _WITH_STANDING_ENTRIES.rows(ids=unopened) if unopened else ()
+        self._too_late = {member_id for [member_id] in standing}
         freed = [member_id for member_id, each in self._undone.items() if all(each)]
         self._corrections = Corrections(freed, run)
         self._credits: list[tuple[Columns, int, str | None]] = []
@@ -52,10 +70,10 @@ class Openings:
 
     def _still_due(self, row: Row, member_id: int, points: int) -> int:
         key = f"opening {member_id}"
-        if not (undone := self._undone.get(member_id)):
+        if member_id in self._too_late:
             row.count("too_late_to_open")
             return 0
-        if not all(undone) or self._corrections.numbers_of(key):
+        if not all(self._undone[member_id]) or self._corrections.numbers_of(key):
             row.count("opened_before")
             return 0
         leftovers = [

@@ -28,7 +28,7 @@ _TEMPLATE = (
 
 class PurchaseList:
     columns: ClassVar[Columns] = Columns(
-        [*_TEMPLATE, *IDENTIFIERS[1:], "type"],
+        [*_TEMPLATE, *IDENTIFIERS[1:], "time", "type"],
         "amount",
         vocabulary.PURCHASES,
         required=[*_RECEIPT, "currency"],
@@ -144,7 +144,8 @@ class PurchaseList:
             values[column] = cells.identifier(values[column], column)
         for column in {"store", "channel"} & values.keys():
             values[column] = bounds.optional_identifier(values[column], column)
-        if text := values.get("date"):
+        if values.get("date"):
+            text = self._source.with_time(values)
             moment = self._source.moment(text, "date")
             values["date"] = dates.instant(moment, self._source.program.zone)
             values["has_time"] = dates.has_time(text)

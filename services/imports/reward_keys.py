@@ -1,9 +1,9 @@
 """Knowing a reward row that has no reference, when it comes again.
 
 Its key is a digest of its member and its values, and which repeat of them it is in its file. An
-earlier load may have read the same row otherwise: in another zone, without one of its columns,
-rounded the other way, or by release 8be9921, whose key has a card and an instant. So a row may
-have other digests too, and takes the first stored key that no row above it has taken.
+earlier load may have read the same row otherwise: in another zone or date order, without one of
+its columns, rounded the other way, or by release 8be9921, whose key has a card and an instant. So a
+row may have other digests too, and takes the first stored key that no row above it has taken.
 """
 
 from collections import Counter, defaultdict
@@ -24,12 +24,18 @@ from services.base.database.statements import Statement, among
 from services.base.refusals import Refusal
 from services.imports import corrections, dates, earlier_loads
 from services.imports.earlier_loads import Load
+from services.imports.options import DateOrder
 from services.imports.sources import Source
 from services.imports.staging import Row, Staging
 
 _CODES = ("business_unit", "issuer_id", "reward_id")
 _STORED = Statement(
     lambda sql: select(Transaction.import_key, Transaction.recorded_at).where(
+        among(sql, Transaction.import_key, "keys"), ~corrections.IS_UNDONE
+    )
+)
+_MADE_BY = Statement(
+    lambda sql: select(Transaction.import_key, Transaction.import_id).where(
         among(sql, Transaction.import_key, "keys"), ~corrections.IS_UNDONE
     )
 )
@@ -57,6 +63,7 @@ class Keys:
         self._source, self._staging = source, staging
         self._batch = source.options.batch
         self._loads = earlier_loads.unlike(source)
+        self._other_orders = earlier_loads.in_other_date_orders(source)
 
     def assign(self, rows: list[Row]) -> None:
         """Gives `import_key` to rows with no reference, and to those that are known without one."""
@@ -66,6 +73,13 @@ class Keys:
             for member_id, card in _CARDS.rows(ids=members):
                 cards[member_id].append(card)
         digests = [self._digests(row, cards[row.values["member"]]) for row in rows]
+        for (order, zone), import_ids in self._other_orders.items():
+            swapped = [self._digest_in_order(row, order, zone) for row in rows]
+            made_by = _MADE_BY.mapping(keys=[f"{digest}:1" for digest in swapped if digest])
+            for each, digest in zip(digests, swapped, strict=True):
+                # Under any other import, the 3rd of April is not the 4th of March.
+                if digest and digest not in each and made_by.get(f"{digest}:1") in import_ids:
+                    each.append(digest)
         uses = Counter(digest for each in digests for digest in each)
         taken = Counter(self._staging.get_all(uses))
         # A row with a reference never has a key of its own.
@@ -143,6 +157,20 @@ class Keys:
             if load and load.is_by_release and said.moment and source.date_order == "ymd":
                 text = cell(source.layout.places("date")[0]) if source.layout.places("date") else ""
                 yield said._replace(moment=dates.moment(text or "", None, source.program.formats))
+
+    def _digest_in_order(self, row: Row, order: DateOrder, zone: ZoneInfo) -> str | None:
+        def read(column: str) -> datetime | None:
+            cells = (row.cells[at] for at in source.layout.places(column))
+            text = source.constants.get(column) or next(cells)
+            return dates.moment(text, order, source.program.formats, column)
+
+        source, values = self._source, row.values
+        try:
+            moment, last = (read(n) if n in values else None for n in ("date", "expires_on"))
+        except Refusal:  # then that load rejected the row
+            return None
+        last_day = last.date().isoformat() if last else None
+        return self._digest(values, _Said(values["points"], moment, last_day, None), zone)
 
     def _digest(self, values: dict[str, Any], said: _Said, zone: ZoneInfo) -> str:
         local = said.moment and dates.on_the_clock(said.moment, zone).isoformat()

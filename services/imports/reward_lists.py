@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 from services.base import bounds
 from services.base.refusals import Refusal, invalid
-from services.imports import cells, dates, directions, finding, vocabulary
+from services.imports import cells, dates, directions, doubts, finding, vocabulary
 from services.imports.cells import Choices
 from services.imports.directions import Direction
-from services.imports.headings import Columns, Layout
+from services.imports.headings import IDENTIFIERS, Columns, Layout
 from services.imports.reward_batch import RewardBatch
 from services.imports.reward_keys import Keys
 from services.imports.sources import Source
@@ -24,7 +24,7 @@ CODES = COLUMNS[1:4]
 class RewardList:
     columns: ClassVar[Columns] = Columns(
         # The last two come with an export of transactions, which must not be credited again.
-        [*COLUMNS, "expires_on", "external_id", "email", "phone", "type", "transaction_id"],
+        [*COLUMNS, "time", "expires_on", *IDENTIFIERS[1:], "type", "transaction_id"],
         "points",
         vocabulary.REWARDS,
         required=COLUMNS[1:5],
@@ -42,9 +42,8 @@ class RewardList:
 
     @staticmethod
     def adjust(layout: Layout, table: Table) -> None:
-        for place in layout.unread():
-            if directions.shown_by(layout.labels[place], table.samples[place]):
-                layout.read_as[place] = "type"
+        doubts.find_directions(layout, table.samples)
+        doubts.check_last_days(layout, table.samples, "points")
         # Another system's transaction id is what we call a reference.
         is_theirs = not layout.is_ours or "points" in layout.guessed
         if is_theirs and "reference" not in layout.read_as:
@@ -56,6 +55,7 @@ class RewardList:
         self._choices = self.choices(source.program)
         self._code = lru_cache(maxsize=1024)(self._read_code)
         self._type_places = source.layout.places("type")
+        self._marks = self._find_marks()
         self._vague_types: list[str] = []
         # An order number that was never a reference here may stand on several of its lines.
         may_repeat, repeats = source.layout.is_ours and "reference" in source.layout.guessed, False
@@ -80,6 +80,16 @@ class RewardList:
         """One that the program lacks stays as it is, for the API's check to refuse."""
         return self._source.choice(self._choices[column], bounds.as_seen(text), column) or text
 
+    def _find_marks(self) -> dict[str, Direction]:
+        """Under Type, an S with no H beside it may be a sale."""
+        layout = self._source.layout
+        marks: dict[str, Direction] = {}
+        for place in self._type_places:
+            values = self._source.table.samples[place]
+            if directions.is_named_by(layout.labels[place]) or {*map(str.lower, values)} != {"s"}:
+                marks |= directions.marks_in(values)
+        return marks
+
     def _read_types(self, row: Row) -> None:
         """Leaves, as the row's `type`, one that says that it takes points."""
         source = self._source
@@ -87,7 +97,7 @@ class RewardList:
         del row.values["type"]
         for text in [source.constants["type"]] if "type" in source.constants else said:
             meant = source.translated("type", text)
-            direction = directions.of(meant)
+            direction = self._marks.get(meant.lower()) or directions.of(meant)
             if direction is Direction.NO_REWARD:
                 row.reject(_not_a_reward(text).sentence)
             elif meant.lower() == directions.DEDUCT and source.is_translated("type", text):
@@ -162,7 +172,9 @@ class RewardList:
         if "type" in values and exact > 0:
             raise _not_a_reward(values["type"])
         if "date" in values:
-            values["moment"] = moment = source.moment(values["date"], "date")
+            # The key has the date's own cell, so it is the same whether or not a time is read.
+            values["moment"] = source.moment(values["date"], "date")
+            moment = source.moment(source.with_time(values), "date")
             values["date"] = dates.instant(moment, source.program.zone)
         if (
             (text := values.pop("expires_on", None))

@@ -3,7 +3,6 @@
 A batch commits with the import's position and counts, so a run that is killed resumes exactly.
 """
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -19,6 +18,7 @@ from services.base import audit, bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
+from services.imports import tables
 from services.imports.options import Options
 from services.imports.staged import StagedList
 from services.imports.staging import BATCH, Result, Row, Run
@@ -89,9 +89,7 @@ def new_import(kind: str, name: str, digest: str, options: Options, actor: Actor
 
 def start_or_resume(kind: str, path: Path, name: str, options: Options, actor: Actor) -> int:
     """For the command: the unfinished import of this very file, or a new one."""
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return _start_or_resume(kind, name, digest, options, actor)
+    return _start_or_resume(kind, name, tables.digest_of(path), options, actor)
 
 
 @transactional

@@ -42,8 +42,15 @@ class Source:
     """Take all its `rows` first: how a number or a date is read depends on its whole column."""
 
     def __init__(
-        self, columns: Columns, table: Table, layout: Layout, options: Options, program: Program
+        self,
+        columns: Columns,
+        table: Table,
+        layout: Layout,
+        options: Options,
+        program: Program,
+        digest: str,
     ) -> None:
+        self.digest = digest  # of the whole file
         self.columns, self.table, self.layout = columns, table, layout
         self.options, self.program = options, program
         self.notices = [Notice(each) for each in table.sheet.warnings]
@@ -141,6 +148,13 @@ class Source:
             return None
         day = self.moment(text, "expires_on").date()
         return day if day.year <= 9000 else None  # 9999-12-31 is how some systems say never
+
+    def with_time(self, values: dict[str, str]) -> str:
+        """A row's date, with its time if that has a column of its own."""
+        text, time = values["date"], values.get("time", "")
+        if time.lower() in ("", *_NO_DATE) or dates.has_time(text):
+            return text
+        return f"{self.moment(text, 'date').date()} {time}"
 
     def _moment(self, text: str, column: str) -> datetime:
         return dates.moment(text, self.date_order, self.program.formats, column)

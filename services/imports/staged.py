@@ -49,7 +49,8 @@ class StagedList:
         self._kind.adjust(layout, table)
         if layout.problem:
             raise layout.problem
-        self._source = Source(columns, table, layout, options, self._program)
+        digest = self.digest or tables.digest_of(path)
+        self._source = Source(columns, table, layout, options, self._program, digest)
         self.reader = self._kind(self._source, self.staging)
 
     def readings(self) -> list[str]:
@@ -89,6 +90,7 @@ class StagedList:
             "labels": layout.labels,
             "read_as": layout.read_as,
             "zone": self._program.zone.key,
+            "date_order": self._source.date_order if self._source else None,
         }
 
     def sample(self) -> Document:

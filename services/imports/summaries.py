@@ -31,6 +31,16 @@ _WARNINGS = {
         "Members who get no opening balance, as they have entries already",
         "Give them their points in a list of rewards.",
     ),
+    "loaded_before": Notice(
+        "Rows that were skipped, as this very file has made their members, who now go by "
+        "something else",
+        "To update those members, give their rows a loyalty_id.",
+    ),
+    "may_be_known": Notice(
+        "New members with an opening balance whose card, external id, email or phone also "
+        "identifies a member who has had one",
+        "If they are the same people, undo this import, and give their rows those members' cards.",
+    ),
     "past_last_day": Notice("Rows whose last day is past, so that expire will take their points"),
 }
 _NOTES = {

@@ -1,5 +1,6 @@
 """Finding the list in a file: its sheet, its row of headings, and the rows under them."""
 
+import hashlib
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator
@@ -72,6 +73,11 @@ def refuse_if_oversized(size: int) -> None:
     if size > bounds.MAX_FILE_BYTES:
         limit = bounds.MAX_FILE_BYTES // 2**20
         raise refused(f"The file is over the limit of {limit} MB. Split it.")
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def find_all(path: Path, columns: Columns, options: Options) -> list[Table]:

@@ -53,12 +53,13 @@ _EXPIRY: Ranks = (
     points expiry, points expiry date, points expiration, points expiration date,
     points valid until, balance expiry date, expiration points, punkte gultig bis, punkteverfall,
     punkte verfallen am, caducidad puntos, fecha caducidad puntos, vencimiento puntos,
-    fecha vencimiento puntos""",
+    fecha vencimiento puntos, points valid through, points valid thru, points valid to,
+    points expiring on""",
     """expires, expires at, expire on, expire date, expiry, expiry date, expiration,
     expiration date, valid until, valid to, last day, date expiration, expire le, date validite,
     fin validite, date fin validite, valable jusqu au, valide jusqu au, echeance, date echeance,
     ablaufdatum, verfallsdatum, verfallt am, gultig bis, caducidad, fecha caducidad, caduca,
-    vencimiento, fecha vencimiento, fecha expiracion, valido hasta""",
+    vencimiento, fecha vencimiento, fecha expiracion, valido hasta, expiring on""",
 )
 
 MEMBERS: dict[str, Ranks] = {
@@ -140,6 +141,7 @@ REWARDS: dict[str, Ranks] = {
         fecha operacion, fecha venta, fecha hora""",
         "created at, created on, created, created date, timestamp, zeitstempel",
     ),
+    "time": ("time of day, heure, uhrzeit, zeit, hora",),
     "expires_on": _EXPIRY,
     "type": (
         """transaction type, txn type, entry type, activity type, event type, movement type,
@@ -159,6 +161,7 @@ PURCHASES: dict[str, Ranks] = {
     ),
     "reference": (*REWARDS["reference"], "transaction id, invoice, order, facture, rechnung"),
     "date": (f"{REWARDS['date'][0]}, invoice date, receipt date", REWARDS["date"][1]),
+    "time": REWARDS["time"],
     "currency": ("currency code, devise, monnaie, wahrung, waehrung, moneda, divisa",),
     "store": (
         """store id, store code, store number, store name, shop, location, outlet, branch, magasin,
@@ -200,10 +203,24 @@ NOT_POINTS_WORDS = """sale vente venta date datum fecha at on gift cadeau cash s
     outstanding relais"""
 DEBIT_COLUMN_WORDS = """redeemed spent used deducted debit debited burned burnt utilises depenses
     debites eingelost eingeloste canjeados gastados usados"""
+NAME_SUFFIXES = "jr sr ii iii iv phd ph md esq inc llc ltd gmbh sarl"
 NOTE_WORDS = "note notes comment comments memo reason commentaire bemerkung notiz nota notas"
 DATE_WORDS = "date dated datum fecha day jour tag dia when time timestamp zeitpunkt"
 OTHER_DATE_WORDS = """birth birthday dob naissance geburtsdatum nacimiento join joined enrolled
     enrollment signup expiry expires expiration ablaufdatum caducidad zone"""
+# How a word about a last day starts, and what else may have one.
+EXPIRING = "expir valid valab laps ablauf verfall gultig caduc venc echeance"
+OTHER_EXPIRING_WORDS = """card carte karte tarjeta membership tier level status niveau stufe nivel
+    subscription password coupon voucher offer consent passport license licence from since ab desde
+    depuis start validated validation last expired lapsed"""
+# Headings that may be a status, or else part of an address.
+STATE_WORDS = "estado etat state zustand situacion standing"
+OPEN_WORDS = "active enabled actif aktiv activo activa"
+BARRED_WORDS = """blocked inactive disabled suspended locked banned frozen closed cancelled canceled
+    deleted deactivated bloque bloquee inactif suspendu gesperrt inaktiv bloqueado bloqueada
+    inactivo inactiva suspendido baja fraud"""
+DIRECTION_HEADINGS = """+/- -/+ +- ± s/h h/s soll/haben d/c c/d d/h cr/dr debe/haber sign signe
+    signo vorzeichen plus/minus in/out"""
 
 # Only the same word in another spelling or language. What "blocked" means is the user's to say.
 STATUSES = {
@@ -224,4 +241,6 @@ TAKING = """redeem redemp spend spent burn debit deduct subtract withdraw expir 
 NOT_EARNED = "void cancel annul anul storn pending pendiente attente ausstehend declin reject fail"
 SHORT_EARNING = "c cr in e +"
 SHORT_TAKING = "d dr db out r use uso -"
+# Pairs of marks: the one takes points, and the other gives them.
+MARKS = "-/+ \u2212/+ \u2013/+ minus/plus s/h soll/haben d/c dr/cr db/cr d/h debe/haber"
 TAKING_WORDS = "return returns returned"

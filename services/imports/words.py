@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from services.base import money
 from services.imports import vocabulary
 from services.members.search_terms import fold
 
@@ -48,6 +49,11 @@ def readings(heading: str) -> tuple[str, ...]:
 def _is_harmless(word: str) -> bool:
     units = r"[dmyjta]+|hh|ss|utc|gmt|[a-z]{1,2}[sd]?t|pts|points?|required|optional|text|local|iso"
     return word in _OWNERS or word == "number" or bool(re.fullmatch(units, word))
+
+
+def names_money(heading: str) -> bool:
+    has_sign = any(unicodedata.category(letter) == "Sc" for letter in heading[:_LONGEST_HEADING])
+    return has_sign or any(word.upper() in money.CURRENCIES for word in words(heading))
 
 
 def has_any(text: str, listed: str) -> bool:
