@@ -3,13 +3,12 @@
 import argparse
 import shutil
 import signal
-import statistics
 import sys
-import threading
 from collections import defaultdict
 from dataclasses import replace
 
-from benchmarks import batches, instances, load, population
+from benchmarks import batches, instances, large, load
+from benchmarks.instances import say
 from tests.harness.server import pointdesk
 
 PARTS = ("tills", "history", "scale", "batches", "tuning")
@@ -18,23 +17,6 @@ TILLS = {
     "spend": "Reserve and redeem",
     "household": "The same, household of five",
 }
-PAGES = {"search": "Member search", "member": "Member page", "reservations": "Reservation list"}
-DRAFT = {
-    **{"merchant_id": 1, "category": "DEFAULT", "tier": "NONE", "status": "ACTIVE"},
-    **{"points": 1, "amount": "0.01", "currency": "USD", "minimum": 500, "max_per_day": 2000},
-}
-
-
-def say(text):
-    print(text, file=sys.stderr, flush=True)
-
-
-def populated(site, name, members, chosen):
-    say(f"Making {members:,} members…")
-    desk = site.desk(name)
-    desk.configure(limits={"reservation_allowance": 10**9})
-    population.populate(desk, members, chosen.long_history)
-    return desk
 
 
 def tills(target, chosen, results):
@@ -52,74 +34,29 @@ def tills(target, chosen, results):
         yield f"{label}: p99 over median", f"{p99 / median:.1f} ({p99:.0f} and {median:.1f} ms)"
 
 
-def scale(small, large, chosen, results):
-    labels = {name: TILLS[name] for name in ("reward", "spend")} | PAGES
-    cases = {
-        f"{size} {n}": (target, n)
-        for n in labels
-        for size, target in (("small", small), ("large", large))
-    }
-    results |= load.alternate(cases, chosen.rounds, chosen.seconds)
-    for name, label in labels.items():
-        slower = results[f"small {name}"].over(results[f"large {name}"])
-        yield (
-            f"{label}: times as slow when large",
-            f"{slower:.2f} ({results[f'large {name}'].rate:,.0f}/s)",
-        )
-    yield from slow_panels(large, chosen)
-    yield "Largest worker", f"{max(small.worker_megabytes(), large.worker_megabytes()):.0f} MB"
-
-
 def history(target, chosen, results):
     till = replace(target.desk.till(), session="s2")
     for _ in range(100):  # enough for the member with the short history to keep spending
         till.reward(100_000)
     # The page goes first, as a round of spending leaves open holds that only one side would show.
+    labels = TILLS | {"member": "Member page"}
     for name in ("member", "reward", "spend"):
         cases = {case: (target, case) for case in (f"short {name}", f"long {name}")}
         results |= load.alternate(cases, chosen.rounds, chosen.seconds)
         slower = results[f"short {name}"].over(results[f"long {name}"])
-        yield f"{(TILLS | PAGES)[name]}: times as slow with a long history", f"{slower:.2f}"
-
-
-def slow_panels(large, chosen):
-    def typical(path):
-        return statistics.median(large.fetch(path) for _ in range(9))
-
-    member_page = typical(f"/members/{population.account_id(7)}")
-    yield "Dashboard page: times the member page", f"{typical('/') / member_page:.1f}"
-    for label, request in (
-        ("Dashboard figures", ["/dashboard/figures"]),
-        ("Impact preview", ["/rules/preview?rule=1", DRAFT]),
-    ):
-        yield f"{label}, loading by itself", f"{large.fetch(*request):.1f} s"
-        alone, stop = large.load("reward", chosen.seconds), threading.Event()
-
-        def keep_asking(request=request, stop=stop):
-            while not stop.is_set():
-                large.fetch(*request)
-
-        (asker := threading.Thread(target=keep_asking)).start()
-        beside = large.load("reward", chosen.seconds * 2)
-        stop.set()
-        asker.join()
-        assert not beside.failures
-        yield (
-            f"Rewards meanwhile, with the {label.lower()}",
-            f"{beside.rate / alone.rate:.2f} of their rate; p99 {beside.milliseconds(99):.0f} ms",
-        )
+        yield f"{labels[name]}: times as slow with a long history", f"{slower:.2f}"
 
 
 def batch_jobs(site, chosen, results):
     sizes = (chosen.rows // 10, chosen.rows)
-    for name, (small, large) in batches.run(site, sizes, min(chosen.rounds, 3)):
-        memory = f"{small.megabytes:.0f} → {large.megabytes:.0f} MB"
+    for name, (small, big) in batches.run(site, sizes, min(chosen.rounds, 3)):
+        memory = f"{small.megabytes:.0f} → {big.megabytes:.0f} MB"
         yield (
             f"`{name}` at ten times the size",
-            f"{large.seconds / small.seconds:.1f} ({large.seconds:.1f} s; {memory})",
+            f"{big.seconds / small.seconds:.1f} ({big.seconds:.1f} s; {memory})",
         )
         if name == "import rewards" and "reward" in results:
-            rate = chosen.rows / large.seconds
+            rate = chosen.rows / big.seconds
             yield (
                 "Import: times the API's rewards",
                 f"{rate / results['reward'].rate:.1f} ({rate:,.0f} rows/s)",
@@ -145,27 +82,18 @@ def tuning(desk, chosen):
 def measure(engine, chosen):
     results = {}
     with instances.site(engine) as site:
-        desks = [populated(site, "small", chosen.small, chosen)]
-        with load.Target(desks[0], chosen.small) as small:
+        desk = site.populated("small", chosen.small, chosen.long_history)
+        with load.Target(desk, chosen.small) as small:
             if "history" in chosen.parts:
                 yield from history(small, chosen, results)
             if "tills" in chosen.parts:
                 yield from tills(small, chosen, results)
         if "tuning" in chosen.parts:
-            yield from tuning(desks[0], chosen)
-        if "scale" in chosen.parts:  # a fresh small one, as the load above has made the first grow
-            desks += [
-                populated(site, name, size, chosen)
-                for name, size in (("fresh", chosen.small), ("large", chosen.large))
-            ]
-            with (
-                load.Target(desks[1], chosen.small) as small,
-                load.Target(desks[2], chosen.large) as large,
-            ):
-                yield from scale(small, large, chosen, results)
-        for desk in desks:
-            pointdesk(desk.environ, "verify")
-            desk.disconnect()
+            yield from tuning(desk, chosen)
+        pointdesk(desk.environ, "verify")
+        desk.disconnect()
+        if "scale" in chosen.parts:
+            yield from large.run(site, chosen, results)
         yield (
             "Failed requests; `verify` afterwards",
             f"{sum(r.failures for r in results.values())}; passed",

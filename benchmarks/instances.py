@@ -1,12 +1,18 @@
 """Throwaway instances with durable commits, on either engine."""
 
+import sys
 import tempfile
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from benchmarks import population
 from services.base import logs
 from tests.harness.desk import Desk
 from tests.harness.postgres import Postgres
+
+
+def say(text):
+    print(text, file=sys.stderr, flush=True)
 
 
 class Site:
@@ -24,6 +30,13 @@ class Site:
             environ["POINTDESK_DATABASE_URL"] = self.postgres.create(name)
         desk = Desk(environ).set_up(members=False)
         logs.configure("WARNING")  # quiets this process only: servers log every request
+        return desk
+
+    def populated(self, name, members, long_history):
+        say(f"Making {members:,} members…")
+        desk = self.desk(name)
+        desk.configure(limits={"reservation_allowance": 10**9})
+        population.populate(desk, members, long_history)
         return desk
 
 
