@@ -7,31 +7,11 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 
-from benchmarks import batches, instances, large, load
+from benchmarks import batches, instances, large, load, tills
 from benchmarks.instances import say
 from tests.harness.server import pointdesk
 
 PARTS = ("tills", "history", "scale", "batches", "tuning")
-TILLS = {
-    "reward": "Reward",
-    "spend": "Reserve and redeem",
-    "household": "The same, household of five",
-}
-
-
-def tills(target, chosen, results):
-    results |= load.alternate(
-        {n: (target, n) for n in ("floor", *TILLS)}, chosen.rounds, chosen.seconds
-    )
-    yield "Floor", f"{results['floor'].rate:,.0f}/s"
-    for name, label in TILLS.items():
-        yield (
-            f"{label}: share of the floor",
-            f"{results[name].over(results['floor']):.2f} ({results[name].rate:,.0f}/s)",
-        )
-    for name, label in TILLS.items():
-        median, p99 = (results[name].milliseconds(each) for each in (50, 99))
-        yield f"{label}: p99 over median", f"{p99 / median:.1f} ({p99:.0f} and {median:.1f} ms)"
 
 
 def history(target, chosen, results):
@@ -39,12 +19,12 @@ def history(target, chosen, results):
     for _ in range(100):  # enough for the member with the short history to keep spending
         till.reward(100_000)
     # The page goes first, as a round of spending leaves open holds that only one side would show.
-    labels = TILLS | {"member": "Member page"}
-    for name in ("member", "reward", "spend"):
+    labels = {"member": "Member page", "reward": "Reward", "spend": "Reserve and redeem"}
+    for name, label in labels.items():
         cases = {case: (target, case) for case in (f"short {name}", f"long {name}")}
         results |= load.alternate(cases, chosen.rounds, chosen.seconds)
         slower = results[f"short {name}"].over(results[f"long {name}"])
-        yield f"{labels[name]}: times as slow with a long history", f"{slower:.2f}"
+        yield f"{label}: times as slow with a long history", f"{slower:.2f}"
 
 
 def batch_jobs(site, chosen, results):
@@ -82,16 +62,17 @@ def tuning(desk, chosen):
 def measure(engine, chosen):
     results = {}
     with instances.site(engine) as site:
-        desk = site.populated("small", chosen.small, chosen.long_history)
-        with load.Target(desk, chosen.small) as small:
+        if "tills" in chosen.parts:
+            yield from tills.run(site, chosen, results)
+        if {"history", "tuning"} & {*chosen.parts}:
+            desk = site.populated("small", chosen.small, chosen.long_history)
             if "history" in chosen.parts:
-                yield from history(small, chosen, results)
-            if "tills" in chosen.parts:
-                yield from tills(small, chosen, results)
-        if "tuning" in chosen.parts:
-            yield from tuning(desk, chosen)
-        pointdesk(desk.environ, "verify")
-        desk.disconnect()
+                with load.Target(desk, chosen.small) as small:
+                    yield from history(small, chosen, results)
+            if "tuning" in chosen.parts:
+                yield from tuning(desk, chosen)
+            pointdesk(desk.environ, "verify")
+            desk.disconnect()
         if "scale" in chosen.parts:
             yield from large.run(site, chosen, results)
         yield (

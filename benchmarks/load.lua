@@ -39,6 +39,16 @@ function kinds.spend()
   if token then return till("adhoc-redemption", '"reservationToken":"' .. token .. '",' .. reference()) end
   return till("reservations", '"redeemerId":"STORES","redemptionId":"AT_TILL","reservationAmount":500')
 end
+function kinds.purchase()
+  local lines, skus, categories = {}, tonumber(names[1]), tonumber(names[2])
+  for n = 1, 10 do
+    local sku = math.random(skus) - 1
+    local line = '{"sku":"SKU-%d","category":"AISLE-%d","quantity":%d,"amount":"%d.%02d"}'
+    lines[n] = line:format(sku, sku % categories, math.random(3), math.random(9), math.random(99))
+  end
+  local sale = '"issuerId":"SHOP","currency":"USD","storeId":"MAIN","lines":[%s],%s'
+  return till("purchases", sale:format(table.concat(lines, ","), reference()))
+end
 function kinds.search() return wrk.format("GET", "/search/suggestions?q=" .. names[math.random(#names)]) end
 function kinds.member() return wrk.format("GET", string.format("/members/00000000-0000-7000-8000-%.0f", 1e11 + member)) end
 function kinds.reservations() return wrk.format("GET", "/reservations" .. names[math.random(#names)]) end

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import population
+from benchmarks import population, shop
 from tests.harness.server import Server, loopback_session
 
 CONNECTIONS = 8
@@ -60,6 +60,7 @@ class Target(Server):
             "floor": ("floor", 1, population.FLOOR_ROWS),
             "reward": ("reward", 1, solo),
             "spend": ("spend", 1, solo),
+            "purchase": ("purchase", 1, solo, shop.SKUS, shop.CATEGORIES),
             "household": ("spend", solo + 1, last),
             "search": ("search", 1, 1, *searches, *cards),
             "member": ("member", 1, solo),
@@ -75,7 +76,7 @@ class Target(Server):
 
     def load(self, name, seconds, result=None, connections=CONNECTIONS):
         kind, *arguments = self.scenario(name)
-        is_till = kind in ("floor", "reward", "spend")
+        is_till = kind in ("floor", "reward", "spend", "purchase")
         header = (
             f"Authorization: Bearer {self.desk.till().token}"
             if is_till
