@@ -1,22 +1,41 @@
-"""Wiring only: the WSGI application, and the `pointdesk` command."""
+"""Wiring only: the WSGI application, and the `pointdesk` command.
+
+Imports wait until they are needed, so that help comes at once and a command loads no pages.
+"""
 
 import os
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import click
-from flask import Flask
 
-import blueprints
-from blueprints.security import behind_proxies
 from commands import cli
-from commands.doctor import doctor
-from models.base import db
-from services.base import config
-from services.base.database import engines, schema
+
+if TYPE_CHECKING:
+    from flask import Flask
 
 
-def create_app(environ: Mapping[str, str] = os.environ, *, create: bool = True) -> Flask:
+def create_app(environ: Mapping[str, str] = os.environ) -> "Flask":
+    import blueprints
+    from blueprints.security import behind_proxies
+
+    app = _without_routes(environ)
+    node = app.config["POINTDESK"]
+    blueprints.register(app, node)
+    if hops := node.trusted_proxies:
+        app.wsgi_app = behind_proxies(app.wsgi_app, hops)  # type: ignore[method-assign, assignment]
+    return app
+
+
+def _without_routes(environ: Mapping[str, str], *, create: bool = True) -> "Flask":
+    from flask import Flask
+
+    from models.base import db
+    from services.base import config, logs
+    from services.base.database import engines, schema
+
     node = config.load(environ, create=create)
+    logs.configure(node.log_level)
     app = Flask(__name__, instance_path=str(node.instance), static_folder=None)
     app.config.update(
         POINTDESK=node,
@@ -36,15 +55,14 @@ def create_app(environ: Mapping[str, str] = os.environ, *, create: bool = True) 
     with app.app_context():
         for engine in db.engines.values():
             engines.prepare(engine)
-    blueprints.register(app, node)
-    if hops := node.trusted_proxies:
-        app.wsgi_app = behind_proxies(app.wsgi_app, hops)  # type: ignore[method-assign, assignment]
     return app
 
 
-def _app_for_command() -> Flask:
-    only_looks = click.get_current_context().command is doctor
-    return create_app(create=not only_looks)
+def _app_for_command() -> "Flask":
+    context = click.get_current_context(silent=True)  # a worker that was not forked has none
+    if context is None or context.command.name in ("serve", "demo"):
+        return create_app()
+    return _without_routes(os.environ, create=context.command.name != "doctor")
 
 
 def main() -> None:

@@ -24,7 +24,6 @@ _PLAIN_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
 
 
 def register(app: Flask, config: Config) -> None:
-    logs.configure(config.log_level)
     metrics = app.extensions["metrics"] = Metrics(config.instance) if config.metrics_token else None
     app.before_request(_begin)
     app.register_blueprint(blueprint)

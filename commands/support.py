@@ -3,44 +3,41 @@
 import errno
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import click
 from flask import Flask
 from sqlalchemy.exc import DatabaseError
 
 from models.base import db
-from services.base import bounds, config
+from services.base import config
 from services.base.config import Config
 from services.base.database import engines, faults, requirements, schema
 from services.base.refusals import Refusal
 
 
-class Pointdesk(click.Group):
+@contextmanager
+def plain_errors() -> Iterator[None]:
     """Turns a refusal or an outage into a sentence and a failing status."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise click.ClickException(printable(refusal.sentence)) from None
+    except (*faults.OUTAGES, DatabaseError) as error:
+        why = f"The database cannot be used: {faults.describe(error)}"
+        raise click.ClickException(why) from None
+    except OSError as error:
+        if error.errno == errno.EPIPE:  # Click ends quietly, as `| head` expects
+            raise
+        about = f"{error.filename}: " if error.filename else ""
+        raise click.ClickException(f"{about}{error.strerror or error}") from None
 
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if not all(map(bounds.is_storable, args)):
-            raise click.UsageError("An argument is not valid UTF-8 text.", ctx)
-        return super().parse_args(ctx, args)
 
-    def invoke(self, ctx: click.Context) -> Any:
-        for warning in config.unknown_settings(os.environ):
-            warn(warning)
-        try:
-            return super().invoke(ctx)
-        except Refusal as refusal:
-            raise click.ClickException(printable(refusal.sentence)) from None
-        except (*faults.OUTAGES, DatabaseError) as error:
-            why = f"The database cannot be used: {faults.describe(error)}"
-            raise click.ClickException(why) from None
-        except OSError as error:
-            if error.errno == errno.EPIPE:  # Click ends quietly, as `| head` expects
-                raise
-            about = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{about}{error.strerror or error}") from None
+def warn_of_unknown_settings() -> None:
+    for warning in config.unknown_settings(os.environ):
+        warn(warning)
 
 
 def start_app() -> Flask:
