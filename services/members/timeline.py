@@ -25,6 +25,18 @@ FILTERS = {
     ActivityKind.CHANGE: "Changes",
     ActivityKind.NOTIFICATION: "Notifications",
 }
+# Narrower than "entry": a label, and the types of transaction.
+KINDS_OF_ENTRY: dict[str, tuple[str, tuple[TransactionType, ...]]] = {
+    "purchases": ("Purchases", (TransactionType.PURCHASE,)),
+    "rewards": ("Rewards", (TransactionType.REWARD, TransactionType.OPENING_BALANCE)),
+    "redemptions": ("Redemptions", (TransactionType.REDEEM,)),
+    "undone": (
+        "Returns and voids",
+        (TransactionType.RETURN, TransactionType.REPAYMENT, TransactionType.VOID),
+    ),
+    "transfers": ("Transfers", (TransactionType.TRANSFER,)),
+    "expiry": ("Expiry", (TransactionType.EXPIRY, TransactionType.WRITE_OFF)),
+}
 # Of things that happened in one millisecond, a later source is shown as the newer.
 _HOLDS, _ENTRIES, _ACTIVITIES = range(3)
 
@@ -34,6 +46,11 @@ _LATER_POINTS = select(total(Entry.points)).where(
 )
 _BALANCE_AFTER = Statement(
     select(Member.balance - _LATER_POINTS.scalar_subquery()).where(Member.id == bindparam("member"))
+)
+_BETWEEN = Statement(
+    _LATER_POINTS.where(
+        tuple_(Entry.occurred_at, Entry.id) < tuple_(bindparam("next_at"), bindparam("next_entry"))
+    )
 )
 _VOIDED = Statement(
     lambda sql: select(Transaction.original_transaction_id).where(
@@ -54,6 +71,12 @@ class Position(NamedTuple):
     id: int
 
 
+class Wanted(NamedTuple):
+    kind: str = ""  # of FILTERS or KINDS_OF_ENTRY
+    since: int | None = None
+    until: int | None = None  # the first instant that is left out
+
+
 @dataclass
 class Line:
     position: Position
@@ -64,21 +87,30 @@ class Line:
     note: str | None = None
 
 
-def page(member: Member, kind: str, before: Position | None) -> tuple[list[Line], Position | None]:
+def page(
+    member: Member, wanted: Wanted, before: Position | None
+) -> tuple[list[Line], Position | None]:
     """The lines, and where the next page starts."""
     lines: list[Line] = []
+    _, types = KINDS_OF_ENTRY.get(wanted.kind, ("", ()))
+    kind = "entry" if types else wanted.kind
 
     def read(query: Select[Any], source: int, at: Any, key: Any) -> Any:
         if before and source == before.source:
             query = query.where(tuple_(at, key) < (before.at, before.id))
         elif before:
             query = query.where(at <= before.at if source < before.source else at < before.at)
+        if wanted.since is not None:
+            query = query.where(at >= wanted.since)
+        if wanted.until is not None:
+            query = query.where(at < wanted.until)
         if len(lines) > PAGE:  # anything older than a full page would only be thrown away
             query = query.where(at >= sorted(line.position.at for line in lines)[-PAGE - 1])
         return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
 
     if kind in ("", "entry"):
         query = history.ENTRIES.where(Entry.member_id == member.id)
+        query = query.where(Transaction.type.in_(types)) if types else query
         for entry in read(query, _ENTRIES, Entry.occurred_at, Entry.id):
             lines.append(Line(Position(entry.occurred_at, _ENTRIES, entry.id), "entry", entry))
     if kind in ("", "hold"):
@@ -95,18 +127,23 @@ def page(member: Member, kind: str, before: Position | None) -> tuple[list[Line]
 
     lines.sort(key=lambda line: line.position, reverse=True)
     shown = lines[:PAGE]
-    _annotate(member, [line for line in shown if line.kind == "entry"])
+    _annotate(member, [line for line in shown if line.kind == "entry"], has_gaps=bool(types))
     return shown, shown[-1].position if len(lines) > PAGE else None
 
 
-def _annotate(member: Member, lines: list[Line]) -> None:
+def _annotate(member: Member, lines: list[Line], *, has_gaps: bool) -> None:
+    """With gaps, the entries that a filter left out still count towards each balance."""
     if not lines:
         return
     newest = lines[0].position
     [balance] = _BALANCE_AFTER.one(member=member.id, at=newest.at, entry=newest.id)
     ids = [line.record.transaction_id for line in lines]
     voided, notes = {key for [key] in _VOIDED.rows(ids=ids)}, _NOTES.mapping(ids=ids)
-    for line in lines:
+    for place, line in enumerate(lines):
+        if has_gaps and place:
+            this, newer = line.position, lines[place - 1].position
+            ends = {"at": this.at, "entry": this.id, "next_at": newer.at, "next_entry": newer.id}
+            balance -= _BETWEEN.one(member=member.id, **ends)[0]
         line.balance, line.voided = balance, line.record.transaction_id in voided
         line.note = notes.get(line.record.transaction_id)
         balance -= line.record.points

@@ -7,9 +7,10 @@ from flask import g, render_template, request, url_for
 
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
+from blueprints.console.kit.fields import Day, Filter
 from blueprints.console.kit.pages import Page
 from models.members import Member
-from services.base import clock, days
+from services.base import calendar, clock, days
 from services.base.database.transactions import snapshot
 from services.desk import adjustments
 from services.earning import receipts
@@ -19,6 +20,22 @@ from services.members import lookup, tiers, timeline
 from services.redeeming import balances, holds
 
 blueprint = access.screen("members", "/members/<account_id>")
+
+
+class DayRange(Filter):
+    since = Day("From", id="timeline-since")
+    until = Day("To", id="timeline-until")
+
+    def validate(self, extra_validators: Any = None) -> bool:
+        super().validate(extra_validators)
+        if self.since.data and self.until.data and self.until.data < self.since.data:
+            self.until.errors = ["This day is before the first."]
+        return not self.errors
+
+    def instants(self) -> tuple[int | None, int | None]:
+        """Both days count whole."""
+        since, until, zone = self.since.data, self.until.data, g.program.zone
+        return since and calendar.start_of(since, zone), until and calendar.end_of(until, zone)
 
 
 def page_of(member: Member) -> str:
@@ -58,14 +75,19 @@ def more_timeline(account_id: str) -> Page:
 
 def _timeline(member: Member) -> dict[str, Any]:
     kind = request.args.get("show", "")
-    kind = kind if kind in timeline.FILTERS else ""
+    kind = kind if kind in timeline.FILTERS or kind in timeline.KINDS_OF_ENTRY else ""
     start = re.fullmatch(r"(\d{1,16})-(\d)-(\d{1,16})", request.args.get("before", ""), re.ASCII)
     before = timeline.Position(*map(int, start.groups())) if start else None
-    lines, older = timeline.page(member, kind, before)
+    dates = DayRange()
+    wanted = timeline.Wanted(kind, *dates.instants()) if dates.validate() else None
+    lines, older = timeline.page(member, wanted, before) if wanted else ([], None)
     return {
         "member": member,
         "filters": timeline.FILTERS,
+        "kinds_of_entry": timeline.KINDS_OF_ENTRY,
         "kind": kind,
+        "dates": dates,
+        "between": {field.name: field.data for field in dates if field.data},
         "lines": lines,
         "bought": receipts.among(e.record.transaction for e in lines if e.kind == "entry"),
         "older": older and "-".join(map(str, older)),
