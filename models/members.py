@@ -66,6 +66,7 @@ class Member(Base):
         partial_index("ix_members_review", "tier_review_on", where="tier_review_on IS NOT NULL"),
         partial_index("ix_members_phone", "phone", where="phone IS NOT NULL"),
         partial_index("ix_members_household", "household_id", where="household_id IS NOT NULL"),
+        partial_index("ix_members_merged", "merged_into_id", where="merged_into_id IS NOT NULL"),
         partial_index(
             "ix_members_one_primary",
             "household_id",
@@ -79,6 +80,11 @@ class Member(Base):
     loyalty_id: Mapped[str]  # the current card
     created_at: Mapped[int]
     erased_at: Mapped[int | None]
+
+    # A merged account keeps its history, and points straight at the member who now has the rest.
+    merged_into_id: Mapped[int | None]
+    merged_lots_after: Mapped[int | None]  # its lot n goes on as that member's lot n plus this
+    has_merged: Mapped[bool] = mapped_column(server_default=false())  # others point at this one
 
     first_name: Mapped[str | None]
     last_name: Mapped[str | None]
