@@ -27,22 +27,6 @@ def history(target, chosen, results):
         yield f"{label}: times as slow with a long history", f"{slower:.2f}"
 
 
-def batch_jobs(site, chosen, results):
-    sizes = (chosen.rows // 10, chosen.rows)
-    for name, (small, big) in batches.run(site, sizes, min(chosen.rounds, 3)):
-        memory = f"{small.megabytes:.0f} → {big.megabytes:.0f} MB"
-        yield (
-            f"`{name}` at ten times the size",
-            f"{big.seconds / small.seconds:.1f} ({big.seconds:.1f} s; {memory})",
-        )
-        if name == "import rewards" and "reward" in results:
-            rate = chosen.rows / big.seconds
-            yield (
-                "Import: times the API's rewards",
-                f"{rate / results['reward'].rate:.1f} ({rate:,.0f} rows/s)",
-            )
-
-
 def tuning(desk, chosen):
     shapes, measured = [(1, 4), (2, 1), (2, 2), (2, 4), (2, 8), (4, 2)], defaultdict(load.Result)
     for _ in range(min(chosen.rounds, 3)):
@@ -80,7 +64,7 @@ def measure(engine, chosen):
             f"{sum(r.failures for r in results.values())}; passed",
         )
         if "batches" in chosen.parts:
-            yield from batch_jobs(site, chosen, results)
+            yield from batches.run(site, chosen, results)
 
 
 def main():

@@ -19,8 +19,8 @@ class Site:
     def __init__(self, folder, postgres):
         self.folder, self.postgres = folder, postgres
 
-    def desk(self, name):
-        """With the tests' program, staff and partners, and no members."""
+    def environ(self, name):
+        """Of an instance that has not been set up."""
         environ = {
             "POINTDESK_INSTANCE": str(self.folder / name),
             "POINTDESK_WEBHOOK_ALLOW_PRIVATE": "1",
@@ -28,7 +28,11 @@ class Site:
         }
         if self.postgres:
             environ["POINTDESK_DATABASE_URL"] = self.postgres.create(name)
-        desk = Desk(environ).set_up(members=False)
+        return environ
+
+    def desk(self, name):
+        """With the tests' program, staff and partners, and no members."""
+        desk = Desk(self.environ(name)).set_up(members=False)
         logs.configure("WARNING")  # quiets this process only: servers log every request
         return desk
 

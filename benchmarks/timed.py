@@ -6,8 +6,13 @@ The clock starts after the imports, whose time varies by more than a short comma
 import sys
 import time
 
-import app
+import alembic.command  # noqa: F401
+import click
 
+import app
+from commands import cli
+
+cli.resolve_command(click.Context(cli), sys.argv[1:])
 started = time.perf_counter()
 try:
     app.main()
