@@ -155,7 +155,10 @@ def run(site, chosen, results):
     _, before = _costs(release, old, *importing(lists.rewards), start_up=start_up)
     small, large = costs(ours, *importing(lists.rewards))
     yield _growth("`import rewards`", small, large)
-    yield f"`import rewards`: times as long as in {RELEASE}", f"{large.seconds / before.seconds:.2f}"
+    yield (
+        f"`import rewards`: times as long as in {RELEASE}",
+        f"{large.seconds / before.seconds:.2f}",
+    )
     yield from _against_api(results, "reward", chosen.rows / large.seconds)
 
     for desk in desks:

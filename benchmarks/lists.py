@@ -1,6 +1,6 @@
 """Lists to import. For so many rows of rewards or purchases, there are a tenth as many members."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from random import Random
 
 from benchmarks import shop
@@ -28,7 +28,7 @@ def purchases(rows):
         "sku,category,quantity,amount"
     )
     pick, count = Random(1).randrange, rows // LINES
-    start, step = datetime.now() - timedelta(days=29), timedelta(days=28) / count
+    start, step = datetime.now(UTC) - timedelta(days=29), timedelta(days=28) / count
     for n in range(count):
         receipt = f"{_card(n, rows)},GROCERY,SHOP,P{n},{start + n * step:%Y-%m-%d %H:%M},MAIN,USD"
         for sku in (pick(shop.SKUS) for _ in range(LINES)):

@@ -1,5 +1,9 @@
 """The `pointdesk` command. It is handed the function that makes the application."""
 
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any
 
@@ -35,6 +39,19 @@ COMMANDS = {
 }
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """What an import makes lasts for good, and searching it for garbage is a third of its time."""
+    before = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > before:
+            gc.freeze()
+        gc.enable()
+
+
 class _Pointdesk(click.Group):
     """Holds a stand-in for each command, and swaps in the real one when it is called for."""
 
@@ -47,10 +64,12 @@ class _Pointdesk(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, _, rest = super().resolve_command(ctx, args)
-        return name, resolve_name(f"commands.{COMMANDS[name][0]}") if name else None, rest
+        with _importing():
+            return name, resolve_name(f"commands.{COMMANDS[name][0]}") if name else None, rest
 
     def invoke(self, ctx: click.Context) -> Any:
-        from commands.support import plain_errors, warn_of_unknown_settings
+        with _importing():
+            from commands.support import plain_errors, warn_of_unknown_settings
 
         warn_of_unknown_settings()
         with plain_errors():
