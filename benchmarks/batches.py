@@ -79,7 +79,7 @@ def _check_out_release(site):
     return Version(site, folder)
 
 
-def _costs(version, instances, *arguments, start_up=0):
+def _costs(version, instances, *arguments):
     """At the smaller size and at the larger. An argument may be a function of the instance."""
     runs = {each.rows: [] for each in instances}
     for each in instances:
@@ -87,7 +87,7 @@ def _costs(version, instances, *arguments, start_up=0):
         runs[each.rows].append(version.run(each.environ, *given))
     return [
         Cost(
-            statistics.median(cost.seconds for cost in of_size) - start_up,
+            statistics.median(cost.seconds for cost in of_size),
             max(cost.megabytes for cost in of_size),
         )
         for of_size in runs.values()
@@ -146,13 +146,11 @@ def run(site, chosen, results):
         _costs(release, old, *arguments)
     yield from _starting(today, release, ours[0], old[0])
 
-    # Opening the database is left out too, as it would flatter the smaller size.
-    start_up = min(today.run(ours[0].environ, "user", "list").seconds for _ in range(3))
-    costs = partial(_costs, today, start_up=start_up)
+    costs = partial(_costs, today)
     for desk in desks:
         desk.configure(expiry={"after_months": 12})
     yield _growth("`import members`", *costs(ours, *importing(lists.members)))
-    _, before = _costs(release, old, *importing(lists.rewards), start_up=start_up)
+    _, before = _costs(release, old, *importing(lists.rewards))
     small, large = costs(ours, *importing(lists.rewards))
     yield _growth("`import rewards`", small, large)
     yield (

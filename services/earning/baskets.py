@@ -61,6 +61,8 @@ class Facts:
 
 
 def with_exclusions(lines: Iterable[Line], settings: Earning) -> tuple[Line, ...]:
+    if not (settings.except_skus or settings.except_categories):
+        return tuple(lines)
     skus, categories = (
         {*map(fold, each)} for each in (settings.except_skus, settings.except_categories)
     )

@@ -125,6 +125,13 @@ class Bought:
         )
 
     @property
+    def counted(self) -> Exact:
+        """What the kept part adds to a tier that goes by spend."""
+        if self.kept or self.sale.paid_minor:
+            return self.kept_basket.counted
+        return sum(_exact(line.amount) for line in self.sale.lines if not line.barred)
+
+    @property
     def awards(self) -> Awards:
         return (self.kept or self.sale).awards
 
@@ -139,12 +146,13 @@ def to_stored(lines: Lines) -> list[StoredLine]:
 
 
 def to_lines(stored: Iterable[StoredLine]) -> Lines:
-    def exact(number: int | str) -> Exact:
-        return Fraction(number) if isinstance(number, str) else number
-
     return tuple(
-        Line(e.sku, e.category, exact(e.quantity), exact(e.amount), e.barred) for e in stored
+        Line(e.sku, e.category, _exact(e.quantity), _exact(e.amount), e.barred) for e in stored
     )
+
+
+def _exact(number: int | str) -> Exact:
+    return Fraction(number) if isinstance(number, str) else number
 
 
 _FIXED = ("transaction_id", "member_id", "receipt_key", "occurred_at", "currency", "paid_by")
@@ -231,7 +239,7 @@ def write(
 
 
 def _changing(bought: Bought) -> dict[str, Any]:
-    counted = bought.kept_basket.counted
+    counted = bought.counted
     return {
         "receipt_key": bought.receipt_key,
         "kept": bought.kept and _text(bought.kept),

@@ -4,8 +4,9 @@ What is added counts for whatever is added next, so a list's batch, and its prev
 calls from a till do.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
@@ -23,13 +24,25 @@ from services.members.tiers import Gain, Standing
 from services.program.earning_terms import EarningRule, period_of
 
 _AWARDS = Statement(
-    lambda sql: select(Award.rule_id, Award.occurred_at).where(
-        Award.member_id == bindparam("member"),
+    lambda sql: select(Award.member_id, Award.rule_id, Award.occurred_at).where(
+        among(sql, Award.member_id, "members"),
         among(sql, Award.rule_id, "rules"),
         Award.occurred_at >= bindparam("since"),
         Award.occurred_at < bindparam("until"),
     )
 )
+
+
+class _Window(NamedTuple):
+    """The period in which a rule with `times` counts them."""
+
+    rule_id: int
+    since: int
+    until: int
+
+
+_Windows = tuple[_Window, ...]
+_Paid = tuple[int, int, int]  # a rule, a time, and 1 or, for what a return takes away, -1
 
 
 class Register:
@@ -41,7 +54,8 @@ class Register:
         self._changed: dict[str, tuple[Bought, Awards]] = {}
         self._returns: list[tuple[Bought, str]] = []
         self._gains: dict[int, list[Gain]] = defaultdict(list)  # by member
-        self._awards: dict[int, Counter[tuple[int, int]]] = defaultdict(Counter)  # by rule and time
+        self._awards: dict[int, list[_Paid]] = defaultdict(list)  # by member
+        self._stored_awards: dict[tuple[int, _Windows], list[_Paid]] = {}
         self._totals: tiers.Read = {}
         self._standings: dict[int, tuple[Account, Standing]] = {}
 
@@ -53,6 +67,17 @@ class Register:
                 self._by_receipt[each.receipt_key or ""] = self._by_id.setdefault(
                     each.transaction_id, each
                 )
+
+    def expect(self, purchases: Collection[tuple[int, int]]) -> None:
+        """Read the history behind many purchases, each a member and a time, ahead of `facts`."""
+        as_of_now = ((member_id, self.journal.now) for member_id, _ in purchases)
+        self._totals |= tiers.read_ahead(self.program, [*purchases, *as_of_now])
+        members: dict[_Windows, set[int]] = defaultdict(set)
+        for member_id, at in purchases:
+            members[self._windows(self.program.earning.at(at), at)].add(member_id)
+        for windows, member_ids in members.items():
+            if windows:
+                self._read_awards(member_ids, windows)
 
     def receipt(self, key: str) -> Bought | None:
         self.recall([key])
@@ -66,20 +91,11 @@ class Register:
     def facts(self, account: Account, rules: Sequence[EarningRule], occurred_at: int) -> Facts:
         """On what is recorded before this purchase."""
         standing = self._standing(account, occurred_at)
-        zone, limited = self.program.zone, (r for r in rules if r.terms.times and r.terms.is_active)
-        windows = {rule.rule_id: period_of(rule.terms.every, occurred_at, zone) for rule in limited}
-        if not windows:
+        if not (windows := self._windows(rules, occurred_at)):
             return Facts(standing.tier)
-        since, until = min(w[0] for w in windows.values()), max(w[1] for w in windows.values())
-        paid = Counter(
-            _AWARDS.rows(member=account.id, rules=list(windows), since=since, until=until)
-        )
-        paid.update(self._awards[account.id])
-        times: Counter[int] = Counter()
-        for (rule_id, at), count in paid.items():
-            if rule_id in windows and windows[rule_id][0] <= at < windows[rule_id][1]:
-                times[rule_id] += count
-        return Facts(standing.tier, dict(+times))
+        if (account.id, windows) not in self._stored_awards:
+            self._read_awards([account.id], windows)
+        return Facts(standing.tier, self._times_paid(account.id, windows))
 
     def add(self, account: Account, bought: Bought) -> Standing:
         """Returns the member's tier, as it then stands."""
@@ -112,17 +128,37 @@ class Register:
         records.write(self._new.values(), self._changed.values(), self._returns)
         outbox.write()
 
+    def _windows(self, rules: Sequence[EarningRule], at: int) -> _Windows:
+        return tuple(
+            _Window(rule.rule_id, *period_of(rule.terms.every, at, self.program.zone))
+            for rule in rules
+            if rule.terms.times and rule.terms.is_active
+        )
+
+    def _read_awards(self, member_ids: Collection[int], windows: _Windows) -> None:
+        rules, starts, ends = zip(*windows, strict=True)
+        self._stored_awards |= {(member_id, windows): [] for member_id in member_ids}
+        for member_id, rule_id, at in _AWARDS.rows(
+            members=list(member_ids), rules=list(rules), since=min(starts), until=max(ends)
+        ):
+            self._stored_awards[member_id, windows].append((rule_id, at, 1))
+
+    def _times_paid(self, member_id: int, windows: _Windows) -> dict[int, int]:
+        by_rule, times = {each.rule_id: each for each in windows}, defaultdict[int, int](int)
+        for rule_id, at, count in self._stored_awards[member_id, windows] + self._awards[member_id]:
+            if (window := by_rule.get(rule_id)) and window.since <= at < window.until:
+                times[rule_id] += count
+        return {rule_id: count for rule_id, count in times.items() if count > 0}
+
     def _mark_changed(self, bought: Bought) -> None:
         if bought.transaction_id not in self._new:
             self._changed.setdefault(bought.transaction_id, (bought, bought.awards))
 
     def _count(self, bought: Bought, sign: int) -> None:
-        counted, points = bought.kept_basket.counted, sum(bought.awards.values())
+        counted, points = bought.counted, sum(bought.awards.values())
         gain = Gain(bought.occurred_at, bought.currency, sign * counted, sign * points)
         self._gains[bought.member_id].append(gain)
-        self._awards[bought.member_id].update(
-            {(n, bought.occurred_at): sign for n in bought.awards}
-        )
+        self._awards[bought.member_id] += [(n, bought.occurred_at, sign) for n in bought.awards]
 
     def _standing(self, account: Account, at: int) -> Standing:
         gains = self._gains[account.id]

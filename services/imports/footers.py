@@ -26,6 +26,7 @@ _FOOTER = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _PROSE = re.compile(r"(?=.*[a-z]{3})\S+\s+\S.*", re.DOTALL)
+_NOT_COUNTED = re.compile(r"[.,]00?$|\D")
 _MOST_NAMED = 5
 
 
@@ -41,7 +42,7 @@ class Footers:
 
     def takes(self, line: int, cells: list[str], identifiers: list[str], points: str) -> bool:
         card = identifiers[0] if identifiers else ""
-        digits = points if points.isdecimal() else re.sub(r"[.,]00?$|\D", "", points)
+        digits = points if points.isdecimal() else _NOT_COUNTED.sub("", points)
         amount = int(digits[:30] or 0)
         adds_up = self._rows > 1 and amount == self._sum > 0
         if card.isdecimal():  # a count of the rows, beside its label

@@ -18,6 +18,7 @@ from services.program.current import Program
 class List(Protocol):
     columns: ClassVar[Columns]
     template: ClassVar[Sequence[str]]  # the headings of an empty one
+    batch_rows: ClassVar[int]  # about how many go in together, while tills wait
 
     @staticmethod
     def choices(program: Program) -> dict[str, Choices]:

@@ -12,7 +12,7 @@ from services.imports.finding import file_key
 from services.imports.headings import IDENTIFIERS, Columns, Layout
 from services.imports.member_changes import Changes
 from services.imports.sources import Source
-from services.imports.staging import Row, Run, Staging
+from services.imports.staging import BATCH, Row, Run, Staging
 from services.imports.tables import Table
 from services.program.current import Program
 
@@ -41,6 +41,7 @@ class MemberList:
         [*COLUMNS, "name", "expires_on", "account_id"], "opening_balance", vocabulary.MEMBERS
     )
     template: ClassVar[Sequence[str]] = (*COLUMNS, "expires_on")
+    batch_rows: ClassVar[int] = BATCH
 
     @staticmethod
     def choices(program: Program) -> dict[str, Choices]:

@@ -79,6 +79,14 @@ class PurchaseBatch:
             receipt_key(each, "returns" if "returns" in each else "reference") for each in firsts
         )
         self._register.recall({*own, *returned})
+        self._register.expect(
+            [
+                (member_id, each.get("date", self._register.journal.now))
+                for each in firsts
+                for member_id in self._found.members.get(each["identity"], ())
+            ]
+        )
+        self._first_lines = staging.get_all(f"member {member_id}" for member_id in members)
 
     def apply(self) -> None:
         for unit in self._units:
@@ -86,8 +94,7 @@ class PurchaseBatch:
             try:
                 account = self._account_of(unit)
                 # A batch that is run again finds the line that it noted itself.
-                if (self._staging.get(key := f"member {account.id}") or first.line) == first.line:
-                    self._staging[key] = first.line
+                if self._first_lines.setdefault(f"member {account.id}", first.line) == first.line:
                     first.count("members")
                 add = self._return if "returns" in first.values else self._purchase
                 points, is_new = add(unit, account)
@@ -99,6 +106,7 @@ class PurchaseBatch:
             first.points = points if is_new else 0
             for row in unit:
                 row.result = Result.CREATED if is_new else Result.UNCHANGED
+        self._staging.update(self._first_lines)
         if self._run.writes:
             self._register.write()
 

@@ -1,6 +1,6 @@
 """Purchase lists: a row for each line of a receipt. `purchase_batch` records them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -15,7 +15,7 @@ from services.imports.directions import Direction
 from services.imports.headings import IDENTIFIERS, Columns, Layout
 from services.imports.purchase_batch import PurchaseBatch, receipt_key, reject_together, sales_note
 from services.imports.sources import Source
-from services.imports.staging import Row, Run, Staging
+from services.imports.staging import BATCH, Row, Run, Staging
 from services.imports.tables import Table
 from services.program.current import Program
 
@@ -35,6 +35,7 @@ class PurchaseList:
         decimals=("amount", "unit_price", "quantity"),
     )
     template: ClassVar[Sequence[str]] = _TEMPLATE
+    batch_rows: ClassVar[int] = 4 * BATCH  # a line is far less work than its receipt
 
     @staticmethod
     def choices(program: Program) -> dict[str, Choices]:
@@ -53,8 +54,13 @@ class PurchaseList:
     def __init__(self, source: Source, staging: Staging) -> None:
         self._source, self._staging = source, staging
         self._choices = self.choices(source.program)
+        # Most cells repeat, and are read once.
         self._code = lru_cache(maxsize=1024)(self._read_code)
-        self._number = lru_cache(maxsize=8192)(source.decimal)
+        self._key = lru_cache(maxsize=16)(_receipt_note)
+        self._name = lru_cache(maxsize=8192)(bounds.optional_identifier)
+        self._number = lru_cache(maxsize=8192)(self._read_number)
+        self._thousandths = lru_cache(maxsize=1024)(sales.read_quantity)
+        self._minor = lru_cache(maxsize=8192)(sales.read_amount)
         self._is_spoilt = False
         key, unit, size = "", 0, 0
         for row in source.rows():
@@ -73,15 +79,14 @@ class PurchaseList:
 
     def _key_of(self, row: Row) -> str:
         values = row.values
-        for column in self._choices.keys() & values.keys():
-            values[column] = self._code(column, values[column])
+        for column in self._choices:
+            if column in values:
+                values[column] = self._code(column, values[column])
         if row.problem and not all(name in values for name in _RECEIPT):
             # It cannot be told which receipt it belongs to, so none with its number is whole.
             self._spoil(row, f"Line {row.line} has its reference, and was rejected.")
             return f"line {row.line}"
-        where = [*map(values.get, _RECEIPT[:2]), values.get("store", "").casefold()]
-        references = (bounds.as_seen(values.get(name, "")) for name in ("reference", "returns"))
-        return f"receipt {[*where, *references]}"
+        return self._key(*map(values.get, (*_RECEIPT, "store", "returns")))
 
     def _spoil(self, row: Row, why: str) -> None:
         row.reject(row.problem or why)
@@ -130,7 +135,9 @@ class PurchaseList:
         if row.problem:
             return
         values, named = row.values, first.values if first and first is not row else {}
-        if "identity" in named and all(values.get(n) == named.get(n) for n in IDENTIFIERS):
+        if "identity" in named and [*map(values.get, IDENTIFIERS)] == [
+            *map(named.get, IDENTIFIERS)
+        ]:
             return
         try:
             values["identity"] = finding.read_identity(self._source.program, values)
@@ -160,26 +167,35 @@ class PurchaseList:
         if not is_return and directions.of(values.get("type", "")) is Direction.TAKES:
             why = f"This row is of type {values['type']}. A return names its sale under returns."
             raise invalid("lines", why)
-        quantity, price, amount = self._numbers(values, ("quantity", "unit_price", "amount"))
-        thousandths = sales.read_quantity(quantity)
+        quantity, price, amount = [
+            self._number(values[column], column, is_return) if column in values else None
+            for column in ("quantity", "unit_price", "amount")
+        ]
+        thousandths = self._thousandths(quantity)
         if amount is None and price is not None:
             smallest = Decimal(1).scaleb(-money.decimals(currency))
             amount = (price * thousandths / THOUSANDTHS).quantize(smallest, ROUND_HALF_UP)
         if amount is None and not (is_return and "sku" in values):
             raise invalid("amount", "The row has no amount, and no unit_price.")
-        values["minor"] = sales.read_amount(amount or Decimal(0), currency)
+        values["minor"] = self._minor(amount or Decimal(0), currency)
         values["thousandths"] = thousandths
-        for column in {"sku", "category"} & values.keys():
-            values[column] = bounds.optional_identifier(values[column], column)
+        for column in ("sku", "category"):
+            if column in values:
+                values[column] = self._name(values[column], column)
 
-    def _numbers(self, values: dict[str, Any], columns: Iterable[str]) -> Iterator[Decimal | None]:
-        """Those of a return may have either sign."""
-        for column in columns:
-            number = self._number(values[column], column) if column in values else None
-            if number is not None and number < 0 and "returns" not in values:
-                why = f"The {column} is negative. A return names its sale under returns."
-                raise invalid(column, why)
-            yield number and abs(number)
+    def _read_number(self, text: str, column: str, is_return: bool) -> Decimal:
+        """One of a return may have either sign."""
+        if (number := self._source.decimal(text, column)) < 0 and not is_return:
+            why = f"The {column} is negative. A return names its sale under returns."
+            raise invalid(column, why)
+        return abs(number)
 
     def apply(self, units: list[list[Row]], run: Run) -> None:
         PurchaseBatch([unit for unit in units if not unit[0].problem], run, self._staging).apply()
+
+
+def _receipt_note(
+    unit: str | None, issuer: str | None, reference: str | None, store: str | None, sale: str | None
+) -> str:
+    references = (bounds.as_seen(each or "") for each in (reference, sale))
+    return f"receipt {[unit, issuer, (store or '').casefold(), *references]}"

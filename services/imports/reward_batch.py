@@ -124,7 +124,8 @@ class RewardBatch:
         if reference is None:
             return []
         key = f"reference {account.id} {reference}"
-        return [Recorded(*each) for each in self._run.overlay.get(key) or self._referenced[key]]
+        found = self._run.overlay.get(key) or self._referenced.get(key)
+        return [Recorded(*each) for each in found] if found else []
 
     def _is_known(
         self, row: Row, account: Account, reward: Reward, earlier: list[Recorded]
@@ -139,6 +140,8 @@ class RewardBatch:
             if counted and reward.reference and reward.points > 0:
                 why = f"The reference {reward.reference} belongs to an earlier reward"
                 raise invalid("reference", f"{why}, which was for {min(counted):,} points.")
+        if not (earlier or "other_references" in values):
+            return False
         # A load that rounded the other way, or that read another reference, credited this row.
         exact = values.get("exact", reward.points)
         amounts = (floor(exact), ceil(exact))

@@ -13,7 +13,7 @@ from services.imports.headings import IDENTIFIERS, Columns, Layout
 from services.imports.reward_batch import RewardBatch
 from services.imports.reward_keys import Keys
 from services.imports.sources import Source
-from services.imports.staging import Row, Run, Staging
+from services.imports.staging import BATCH, Row, Run, Staging
 from services.imports.tables import Table
 from services.program.current import Program
 
@@ -30,6 +30,7 @@ class RewardList:
         required=COLUMNS[1:5],
     )
     template: ClassVar[Sequence[str]] = (*COLUMNS, "expires_on")
+    batch_rows: ClassVar[int] = BATCH
 
     @staticmethod
     def choices(program: Program) -> dict[str, Choices]:
@@ -129,7 +130,7 @@ class RewardList:
     def understand(self, units: list[list[Row]]) -> None:
         """Turn text into values. This needs no lock, so it runs before the transaction."""
         while self._counted_to < units[0][0].line - 1:  # on resuming, count the repeats so far
-            earlier, position = self._staging.units_after(self._counted_to, 1000)
+            earlier, position = self._staging.units_after(self._counted_to, BATCH)
             self._understand([row for [row] in earlier if row.line < units[0][0].line])
             self._counted_to = position
         self._understand([row for [row] in units])

@@ -21,7 +21,7 @@ from services.base.refusals import Reason, Refusal
 from services.imports import tables
 from services.imports.options import Options
 from services.imports.staged import StagedList
-from services.imports.staging import BATCH, Result, Row, Run
+from services.imports.staging import Result, Row, Run
 from services.program.current import current_program
 
 CLAIM = 60 * clock.SECOND
@@ -48,7 +48,7 @@ def run(staged: StagedList, import_id: int, actor: Actor) -> Iterator[int]:
     position, done = _begin(import_id, staged)
     while True:
         yield done
-        units, end = staged.staging.units_after(position, BATCH)
+        units, end = staged.staging.units_after(position, staged.reader.batch_rows)
         if not units:
             break
         staged.reader.understand(units)

@@ -25,6 +25,7 @@ from services.program.current import Program
 MILLIONTHS = 10**6  # what rounding came to is counted in these
 
 _MOST_NAMED = 30
+_MOST_REMEMBERED = 10_000
 _ERROR = re.compile(
     r"#(REF!|N/A|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!|BEZUG!|WERT!|NV|ZAHL!|VALEUR!"
     rf"|NOM\?|NOMBRE!|¡REF!|¡VALOR!|¡DIV/0!|¿NOMBRE\?|N/D|##+)|Err:\d{{3}}|{NOT_CALCULATED}"
@@ -63,6 +64,7 @@ class Source:
             for column, pairs in options.values.items()
         }
         self._numbers = amounts.Evidence()
+        self._noted: set[str] = set()  # a number that comes again is no new evidence
         self._dates = dates.Evidence(dates.today(program.zone))
         self.moment = lru_cache(maxsize=4096)(self._moment)
 
@@ -185,8 +187,10 @@ class Source:
             first, *others = (each for each in IDENTIFIERS if each in self.layout.read_as)
             nor = f", and the row has no {' or '.join(others)} to go by" if others else ""
             return f"The {first} cell is empty{nor}."
-        blank = (name for name in self.columns.required if name not in values)
-        return next((f"The {name} cell is empty." for name in blank), None)
+        for name in self.columns.required:
+            if name not in values:
+                return f"The {name} cell is empty."
+        return None
 
     def _is_shifted(self, cells: list[str]) -> bool:
         """Whether a stray comma pushed an empty cell off the end."""
@@ -196,7 +200,9 @@ class Source:
 
     def _note(self, values: dict[str, str], line: int) -> None:
         for column in self.columns.decimals:
-            if text := values.get(column):
+            if (text := values.get(column)) and text not in self._noted:
+                if len(self._noted) < _MOST_REMEMBERED:
+                    self._noted.add(text)
                 self._numbers.note(amounts.without_currency(text), line)
         if not self.columns.decimals and (text := values.get(self.columns.points)):
             self._numbers.note(text, line)

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from enum import Enum
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
@@ -12,6 +13,7 @@ from services.base.actors import Actor
 from services.program.current import Program
 
 BATCH = 500
+_SAVED_TOGETHER = 100
 
 
 class Result(Enum):
@@ -21,7 +23,7 @@ class Result(Enum):
     REJECTED = "rejected"
 
 
-class Row(msgspec.Struct, array_like=True):
+class Row(msgspec.Struct, array_like=True, gc=False):
     line: int
     cells: list[str]
     values: dict[str, Any]
@@ -75,6 +77,7 @@ class Staging:
             "CREATE TABLE groups (number, unit, PRIMARY KEY (number, unit)) WITHOUT ROWID;"
         )
         self._decode = msgspec.msgpack.Decoder(Row).decode
+        self._unsaved: list[tuple[int, int, bytes]] = []
         self.count = 0
 
     def close(self) -> None:
@@ -118,6 +121,7 @@ class Staging:
 
     def batches_by_group(self) -> Iterator[list[list[Row]]]:
         """Whole groups. Those of one are in file order."""
+        self._save()
         rows = self._db.execute(
             "SELECT number, unit, row FROM groups CROSS JOIN rows USING (unit) "
             "ORDER BY number, groups.unit, line"
@@ -132,19 +136,27 @@ class Staging:
             yield batch
 
     def add(self, row: Row, unit: int) -> None:
-        packed = msgspec.msgpack.encode(row)
-        self._db.execute("INSERT INTO rows VALUES (?, ?, ?)", (unit, row.line, packed))
+        self._unsaved.append((unit, row.line, msgspec.msgpack.encode(row)))
         self.count += row.is_counted
+        if len(self._unsaved) == _SAVED_TOGETHER:
+            self._save()
+
+    def _save(self) -> None:
+        self._db.executemany("INSERT INTO rows VALUES (?, ?, ?)", self._unsaved)
+        self._unsaved.clear()
 
     def units_after(self, position: int, size: int) -> tuple[list[list[Row]], int]:
-        """About `size` rows, in whole units, and the position that they end at."""
-        [last] = self._db.execute(
-            "SELECT max(unit) FROM (SELECT unit FROM rows WHERE unit > ? ORDER BY unit LIMIT ?)",
-            (position, size),
-        ).fetchone()
-        rows = self._db.execute(
-            "SELECT unit, row FROM rows WHERE unit > ? AND unit <= ? ORDER BY unit, line",
-            (position, last),
-        )
-        units = [[self._decode(r) for _, r in unit] for _, unit in groupby(rows, lambda r: r[0])]
-        return units, last or position
+        """About `size` rows, but no more units than a batch has, and the position they end at."""
+        self._save()
+        query = "SELECT unit, row FROM rows WHERE unit > ? ORDER BY unit, line"
+        units: list[list[Row]] = []
+        with closing(self._db.execute(query, (position,))) as rows:
+            for unit, packed in rows:
+                if unit != position:
+                    if size <= 0 or len(units) == BATCH:
+                        break
+                    position = unit
+                    units.append([])
+                units[-1].append(self._decode(packed))
+                size -= 1
+        return units, position

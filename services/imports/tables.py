@@ -23,6 +23,7 @@ MOST_COLUMNS = 1000
 _HEADINGS_WITHIN = 100
 _ROWS_SAMPLED = 50
 _LONGEST_SAMPLE = 200
+_MAY_NEED_TIDYING = re.compile("['=\x1a]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
 _SPLIT_NUMBER = re.compile(r"[-+(]?[1-9]\d{0,2},\d{3}(\.\d+)?\)?|-?\d+,\d\d")
 
@@ -187,7 +188,8 @@ def layout_key(kind: str, tables: list[Table]) -> str:
 
 def _filled(sheet: Sheet) -> Generator[Line]:
     for line, cells in sheet.rows():
-        if any(cells := [tidy(cell) for cell in cells]):
+        is_plain = (joined := "".join(cells)).isascii() and not _MAY_NEED_TIDYING.search(joined)
+        if any(cells := list(map(str.strip if is_plain else tidy, cells))):
             yield line, cells
 
 

@@ -65,8 +65,10 @@ def find_all(numbers: Iterable[str]) -> dict[str, list[Match]]:
     return {number: closest(number, alike[key]) for number, key in keys.items() if key in alike}
 
 
-def closest(number: str, cards: Iterable[Match]) -> list[Match]:
+def closest(number: str, cards: Sequence[Match]) -> list[Match]:
     """The one that is spelt exactly so, else all that are the same card."""
+    if len(cards) == 1 and cards[0].card == number:
+        return [cards[0]]
     key = key_of(number)
     alike = sorted(each for each in cards if key_of(each.card) == key)
     for spelling in (number.strip(), _SPACE.sub(" ", bounds.as_seen(number))):

@@ -7,8 +7,9 @@ a change of settings counts the history that is there.
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, tzinfo
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import Dialect, and_, bindparam, case, exists, func, select
@@ -90,12 +91,22 @@ def standing_of(
 
 def standings(program: Program, batch: Collection[Account], now: int) -> dict[int, Standing]:
     """Of many members, in one round trip."""
-    read: Read = {}
-    if tiering := program.settings.tiering:
-        periods = _periods(program, tiering, now)
-        totals = _totals(program, tiering, periods, [each.id for each in batch])
-        read = {(each.id, periods.this_starts): totals[each.id] for each in batch}
+    read = read_ahead(program, [(each.id, now) for each in batch])
     return {each.id: standing_of(program, each, now, read=read) for each in batch}
+
+
+def read_ahead(program: Program, wanted: Iterable[tuple[int, int]]) -> Read:
+    """The stored totals of each member at an instant, in one round trip for each period."""
+    if (tiering := program.settings.tiering) is None:
+        return {}
+    members: dict[_Periods, set[int]] = defaultdict(set)
+    for member_id, instant in wanted:
+        members[_periods(program, tiering, instant)].add(member_id)
+    read: Read = {}
+    for periods, member_ids in members.items():
+        totals = _totals(program, tiering, periods, member_ids)
+        read |= {(each, periods.this_starts): totals[each] for each in member_ids}
+    return read
 
 
 def granted(program: Program, account: Account, now: int) -> tuple[str, Day]:
@@ -108,8 +119,7 @@ def granted(program: Program, account: Account, now: int) -> tuple[str, Day]:
 def _judge(
     tiering: Tiering, periods: _Periods, given: tuple[str, Day], last: Exact, this: Exact
 ) -> Standing:
-    needed = {tier: tiering.in_units(amount) or 0 for tier, amount in tiering.thresholds.items()}
-    claims = [given]
+    needed, claims = tiering.needed, [given]
     for reached, until in ((this, periods.next_last_day), (last, periods.this_last_day)):
         claims += [(tier, until) for tier, threshold in needed.items() if reached >= threshold]
 
@@ -130,12 +140,15 @@ def _day(day: Day) -> Day | None:
 def _periods(program: Program, tiering: Tiering, instant: int) -> _Periods:
     if (months := _MONTHS.get(tiering.period)) is None:
         return _Periods(-bounds.MAX_ID, -bounds.MAX_ID, bounds.MAX_ID, NEVER, NEVER)
-    day = calendar.day_of(instant, program.zone)
+    return _periods_around(calendar.day_of(instant, program.zone), months, program.zone)
+
+
+@lru_cache(maxsize=1024)
+def _periods_around(day: date, months: int, zone: tzinfo) -> _Periods:
     first = day.replace(month=day.month - (day.month - 1) % months, day=1).isoformat()
     last, this, following, later = (days.months_after(first, n * months) for n in range(-1, 3))
     last_starts, starts, ends = (
-        calendar.start_of(date.fromisoformat(each), program.zone)
-        for each in (last, this, following)
+        calendar.start_of(date.fromisoformat(each), zone) for each in (last, this, following)
     )
     return _Periods(last_starts, starts, ends, days.before(following), days.before(later))
 

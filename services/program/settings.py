@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cached_property
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -168,6 +169,11 @@ class Tiering(Section):
                 unit = f"{self.currency} minor units" if self.basis == "SPEND" else "points"
                 raise ValueError(f"The threshold of {tier} is not a whole number of {unit}.")
         return self
+
+    @cached_property
+    def needed(self) -> dict[str, int]:
+        """Each tier's threshold, in units."""
+        return {tier: self.in_units(amount) or 0 for tier, amount in self.thresholds.items()}
 
     def in_units(self, amount: Decimal) -> int | None:
         """Points, or minor units."""

@@ -7,6 +7,7 @@ type processing, so JSON goes in as text and SQLite's booleans come out as 0 and
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from sqlalchemy import (
@@ -96,6 +97,9 @@ def _binder(compiled: Any) -> _Binder:
     if not compiled.positional:
         return lambda values: {**constants, **values}
     names = compiled.positiontup
+    if len(names) > 1 and "json_each" not in str(compiled):  # so no value is a list
+        pick = itemgetter(*names)
+        return (lambda values: pick({**constants, **values})) if constants else pick
 
     def in_order(values: Mapping[str, Any]) -> list[Any]:
         given = map(({**constants, **values} if constants else values).__getitem__, names)
