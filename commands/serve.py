@@ -17,8 +17,9 @@ from commands.keep_alive import Wsgi, finishing_bodies
 from commands.stopping import end_with_parent, relay_stop_signal
 from commands.support import note, open_app, settings_of, warn
 from models.base import db
+from services.access import first_admin
 from services.base.config import Config
-from services.base.database import requirements
+from services.base.database import faults, requirements
 from services.base.refusals import Reason, Refusal
 from services.operations.background import Background
 from services.operations.cores import usable_cores
@@ -27,6 +28,7 @@ from services.operations.cores import usable_cores
 _THREADS = 4
 _MOST_WORKERS = {"sqlite": 2, "postgresql": 8}
 _SECONDS_TO_FINISH = 30
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _LOGGING = {
     "handlers": {"json": {"()": "services.base.logs.JsonLines"}},
     "loggers": {"_granian": {"handlers": ["json"], "level": "WARNING", "propagate": False}},
@@ -45,7 +47,8 @@ def serve(host: str, port: int, workers: int | None, threads: int | None) -> Non
     app = open_app()
     warn(requirements.encoding_warning())
     address = free_address(host, port)
-    note(f"Serving on http://{f'[{host}]' if ':' in host else host}:{port}")
+    note(f"Serving on {_url(host, port)}")
+    _offer_first_admin(settings_of(app), _url(_LOOPBACK_OF.get(host, host), port))
     run_server(app, address, port, workers, threads)
 
 
@@ -61,6 +64,23 @@ def worker() -> None:
     note("Sending webhooks, running imports and expiring points.")
     signals.get()
     background.stop()
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _offer_first_admin(node: Config, url: str) -> None:
+    if not first_admin.is_needed():
+        return
+    try:
+        path = f"/welcome?token={first_admin.new_token()}"
+    except faults.OUTAGES as error:  # a read-only database must not keep the server from starting
+        warn(f"There is no admin, and no link to create one: {faults.describe(error)}.")
+        return
+    note(f"There is no admin yet. This link creates the first, once: {url}{path}")
+    if node.trusted_proxies or node.behind_tls:
+        note(f"Behind the proxy, put your own address and any path prefix in place of {url}")
 
 
 def free_address(host: str, port: int) -> str:

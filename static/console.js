@@ -195,6 +195,8 @@ on("htmx:xhr:progress", ({ target, detail }) => {
 
 on("DOMContentLoaded", () => {
   restoreTyping(document);
+  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  document.querySelectorAll("[data-own-zone] option").forEach((each) => each.value === zone && (each.selected = true));
   document.querySelectorAll("[data-focus], main .sheet").forEach(focusFirstField);
   document.querySelector(".links [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
 });

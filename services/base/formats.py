@@ -17,6 +17,9 @@ _UNITS = (
     ("minute", clock.MINUTE),
     ("second", clock.SECOND),
 )
+_CODE = re.compile(r"[A-Z]+(?:_[A-Z0-9]+)*")
+_INITIALS = re.compile(r"[^AEIOUY]+|.*\d.*")
+_SMALL_WORDS = frozenset(["A", "AND", "AT", "BY", "FOR", "IN", "OF", "ON", "OR", "THE", "TO"])
 _SPACES = re.compile(r"\s")
 
 
@@ -119,3 +122,12 @@ def formats_for(locale: str, zone: str = "UTC") -> Formats:
 def in_words(name: str) -> str:
     """`lost_or_stolen` as "lost or stolen"."""
     return name.replace("_", " ").lower()
+
+
+@lru_cache(maxsize=4096)
+def name_of(code: str) -> str:
+    """`BANK_OF_BC` as "Bank of BC". What is not written like a code is a name already."""
+    if not _CODE.fullmatch(code):
+        return code
+    first, *rest = (w if _INITIALS.fullmatch(w) else w.capitalize() for w in code.split("_"))
+    return " ".join([first, *(w.lower() if w.upper() in _SMALL_WORDS else w for w in rest)])

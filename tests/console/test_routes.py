@@ -11,11 +11,11 @@ from tests.harness.desk import STAFF
 # These have no login. Each has its own tests of who may call it.
 OTHER_DOORS = ("partner_api.", "oauth.", "rule_api.", "openapi.", "operations.", "static")
 OPEN_TO_ALL = {
-    *("sign_in.login", "sign_in.enter_code", "invitation.accept"),
+    *("sign_in.login", "sign_in.enter_code", "invitation.accept", "first_admin.create"),
     *("company_login.start", "company_login.finish"),
 }
-OWN_ACCOUNT = ("account.", "sign_in.", "company_login.", "invitation.")
-ADMINS_ONLY = ("staff.", "partners.", "webhooks.")
+OWN_ACCOUNT = ("account.", "sign_in.", "company_login.", "invitation.", "first_admin.")
+ADMINS_ONLY = ("staff.", "partners.", "webhooks.", "setup.")
 AUDITING = ("audit.", "access_review.")
 MANAGERS_ONLY = (
     *("rule_editor.", "rule_changes.", "program", "imports.", "exports."),

@@ -37,3 +37,35 @@ def test_a_step_is_to_do_until_a_partner_could_reward_and_redeem(desk):
     desk.run("partner", "revoke", "tills")
     assert first_step_to_do(desk) == "partners"
     assert "To do" in desk.console("mia").get("/").text
+
+
+@pytest.mark.engine("sqlite")
+def test_purchases_count_only_with_a_rule_that_would_pay_today(desk):
+    desk.configure(issuers=[{"id": "SHOP", "purchases": True}, {"id": "AIR"}], tiers={"NEW": "New"})
+    bonus = {"kind": "BONUS", "points": 5}
+    for number, (step, rule) in enumerate(
+        [
+            ("earning", {"kind": "MULTIPLIER", "multiplier": "2"}),
+            ("earning", bonus | {"ends": "2020-01-31"}),
+            ("earning", bonus | {"starts": "2099-01-01"}),
+            ("earning", bonus | {"issuers": ["AIR"]}),
+            ("members", bonus | {"tiers": ["NEW"]}),
+            (None, bonus),
+        ]
+    ):
+        desk.configure(earning_rules=[rule | {"id": number, "name": "Offer", "currency": "USD"}])
+        assert first_step_to_do(desk) == step, rule
+
+
+def test_a_member_counts_only_if_they_could_redeem(desk):
+    desk.configure(redeemers=[TILL | {"redemptions": [{"id": "STATEMENT_CREDIT"}]}])
+    desk.sql("UPDATE members SET email_book = :book", book='{"home": "a@example.com"}')
+    assert first_step_to_do(desk) is None
+    desk.sql("UPDATE members SET email_book = '{}'")
+    assert first_step_to_do(desk) == "members"
+
+    desk.configure(redeemers=[TILL])
+    desk.sql("UPDATE members SET fraud_block = (loyalty_id <> '2001')")
+    assert first_step_to_do(desk) is None
+    desk.sql("UPDATE cards SET status = 'lost_or_stolen' WHERE loyalty_id = '2001'")
+    assert first_step_to_do(desk) == "members"

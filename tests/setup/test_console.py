@@ -23,7 +23,6 @@ def test_saving_every_form_untouched_changes_nothing(desk):
 def test_a_form_is_refused_in_the_words_of_the_program_file(desk):
     console, before = desk.console("ada"), exported(desk)
     for name, typed, field, says in [
-        ("identity", {"time_zone": "Mars/Olympus"}, "time_zone", "not a time zone"),
         ("limits", {"rule_lock": "soon"}, "rule_lock", "such as 15m"),
         ("threshold", {"key": "TINY", "value": "0"}, "value", "greater than or equal to 1"),
         ("tier", {"key": "TIER1", "value": "Again"}, "key", "already exists"),

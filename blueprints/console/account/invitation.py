@@ -17,6 +17,11 @@ class NewPasswordForm(Form):
     password = Password("Password", f"At least {passwords.SHORTEST} characters.", required=True)
     again = Password("Password again", required=True)
 
+    def chosen(self) -> str:
+        if self.password.data != self.again.data:
+            raise invalid("again", "The two passwords differ.")
+        return str(self.password.data)
+
 
 @blueprint.route("", methods=GET_AND_POST)
 @access.anyone
@@ -31,9 +36,7 @@ def accept() -> Page:
         if "company" in request.form:
             return company_login.leave(None, invitation=token)
         if form.validate_on_submit():
-            if form.password.data != form.again.data:
-                raise invalid("again", "The two passwords differ.")
-            user = invitations.accept(token, form.password.data)
+            user = invitations.accept(token, form.chosen())
             return sign_in.admit(user, None, by_company=False)
     except Refusal as refusal:
         return sign_in.show("invitation", form, refusal, username=username)

@@ -11,7 +11,7 @@ from blueprints.console.kit.access import Access, SignedIn, actor, go_to
 from blueprints.console.kit.fields import Form, Password, Text
 from blueprints.console.kit.pages import GET_AND_POST, Page
 from models.staff import User
-from services.access import logins, policy, second_factor, users
+from services.access import first_admin, logins, policy, second_factor, users
 from services.base import clock
 from services.base.actors import Permission
 from services.base.refusals import Reason, Refusal
@@ -104,6 +104,7 @@ def show(name: str, form: Form, refusal: Refusal | None = None, **context: objec
         f"account/sign_in/{name}.html",
         form=form,
         offers_company_login=node.settings().oidc is not None,
+        has_no_admin=first_admin.is_needed(),
         company_login_required=policy.company_login_required(),
         **context,
     )

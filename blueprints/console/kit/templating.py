@@ -16,7 +16,7 @@ from models.base import Document
 from models.ledger import TransactionType
 from services.base import bounds, clock
 from services.base.actors import Permission
-from services.base.formats import Formats, in_words
+from services.base.formats import Formats, in_words, name_of
 from services.desk import adjustments
 from services.members.contact import show_phone
 from services.program.settings import milliseconds
@@ -40,6 +40,7 @@ def register(app: Flask) -> None:
     formats = ("number", "signed", "points", "money", "day", "month", "time", "moment", "duration")
     app.jinja_env.filters |= {name: _formatter(name) for name in formats} | {
         "words": lambda name: in_words(name.replace(".", " ")).capitalize(),
+        "name": name_of,
         "phone": show_phone,
         "totals": _totals,
         "plain": _plain,

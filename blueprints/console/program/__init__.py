@@ -1,5 +1,5 @@
 """The program's settings."""
 
-from blueprints.console.program import expiry, proposals, settings, tiering
+from blueprints.console.program import expiry, proposals, settings, setup, tiering
 
-SCREENS = (expiry, proposals, settings, tiering)
+SCREENS = (expiry, proposals, settings, setup, tiering)

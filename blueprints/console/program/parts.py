@@ -6,6 +6,7 @@ from typing import Any
 
 from flask import g
 
+from blueprints.console.kit import choices
 from blueprints.console.kit.fields import (
     Amount,
     Checkboxes,
@@ -34,8 +35,18 @@ SHORTFALLS = {"OWE": "The member owes them", "FORGIVE": "They are forgiven"}
 
 class IdentityForm(EditForm):
     name = Text("Name", required=True)
-    time_zone = Text("Time zone", "Where a day ends, such as America/Toronto.", required=True)
-    locale = Text("Locale", "For numbers and dates, such as en-CA.", required=True)
+    time_zone = Choice("Time zone", "Where a day ends.", required=True)
+    locale = Choice("Locale", "How numbers, money and dates are written.", required=True)
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__(data=data)
+        # A program file may have given one that is valid but not listed, such as `fr`.
+        for field, listed in (
+            (self.time_zone, choices.time_zones()),
+            (self.locale, choices.locales()),
+        ):
+            stored = field.object_data
+            field.options = listed if stored in listed else {stored: stored} | listed
 
 
 class FeaturesForm(EditForm):
@@ -167,7 +178,7 @@ class VoucherForm(EditForm):
     name = Text("Name", "Members see it, and it is printed.", required=True)
     points = Whole("Points", "What it costs.", required=True)
     amount = Amount("Value", required=True)
-    currency = Text("Currency", "Such as USD.", required=True)
+    currency = Choice("Currency", required=True)
     redeemer_id = Choice("Redeemer", "Whose tills take it.", required=True)
     business_unit = Choice("For use at", required=True)
     valid_for = Text("Good for", _DURATION, required=True)
@@ -176,7 +187,9 @@ class VoucherForm(EditForm):
     automatic = Switch("Automatic", "Bought for a member who reaches a threshold of these points.")
 
     def __init__(self, data: dict[str, Any]) -> None:
-        super().__init__(data=data | ({"amount": Decimal(data["amount"])} if data else {}))
+        usual = {"currency": g.program.usual_currency}
+        super().__init__(data=data | ({"amount": Decimal(data["amount"])} if data else usual))
+        self.currency.offer(choices.CURRENCIES)
         self.redeemer_id.offer(as_is(g.program.redeemers))
         self.business_unit.offer(as_is(g.program.merchant_ids))
         self.tiers.offer(g.program.tiers)

@@ -8,12 +8,13 @@ from flask import g, render_template, request, url_for
 
 from blueprints.console.kit import access, slow_work
 from blueprints.console.kit.access import actor
-from blueprints.console.kit.fields import Amount, Choice, EditForm, Form, Radios, as_is
+from blueprints.console.kit.choices import CURRENCIES
+from blueprints.console.kit.fields import Amount, Choice, EditForm, Form, Radios
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.program.settings import submit
 from models.base import Document
 from models.members import NO_TIER
-from services.base import money, tokens
+from services.base import tokens
 from services.base.progress import Steps
 from services.base.refusals import Refusal
 from services.program.settings import Settings
@@ -51,7 +52,7 @@ class TieringForm(EditForm):
             data |= stored.model_dump(exclude_none=True)
             data |= {_field_of(tier): amount for tier, amount in stored.thresholds.items()}
         form: TieringForm = type("TieringForm", (TieringForm,), fields)(data=data)
-        form.currency.offer(as_is(sorted(money.CURRENCIES)))
+        form.currency.offer(CURRENCIES)
         return form
 
     @property

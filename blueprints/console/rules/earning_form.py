@@ -7,6 +7,7 @@ from typing import Any, Self
 from flask import g
 from werkzeug.datastructures import MultiDict
 
+from blueprints.console.kit.choices import CURRENCIES
 from blueprints.console.kit.fields import (
     Amount,
     Checkboxes,
@@ -22,7 +23,7 @@ from blueprints.console.kit.fields import (
 )
 from blueprints.console.rules import offers
 from blueprints.console.rules.basket_form import BasketForm
-from blueprints.console.rules.version_form import CURRENCIES, VersionForm
+from blueprints.console.rules.version_form import VersionForm
 from models.program import EarningRuleVersion, RuleStatus, Versioned
 from services.base import calendar, clock
 from services.base.refusals import invalid

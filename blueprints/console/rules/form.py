@@ -6,8 +6,9 @@ from typing import Self
 from flask import g
 from werkzeug.datastructures import MultiDict
 
+from blueprints.console.kit.choices import CURRENCIES
 from blueprints.console.kit.fields import Amount, Choice, Paragraph, Whole, named
-from blueprints.console.rules.version_form import CURRENCIES, VersionForm
+from blueprints.console.rules.version_form import VersionForm
 from models.members import NO_TIER
 from models.program import Category, RuleStatus, RuleVersion
 from services.base import clock

@@ -19,7 +19,7 @@ from blueprints.console.kit.fields import (
     TimeOfDay,
 )
 from models.program import Version, Versioned
-from services.base import calendar, clock, money
+from services.base import calendar, clock
 from services.base.refusals import Reason, Refusal, invalid
 from services.program.current import Program
 from services.reports.impact import NEW_RULE
@@ -28,9 +28,6 @@ from services.rules.families import AnyDraft, Family
 from services.rules.lookup import Difference
 from services.rules.merging import Fields
 
-CURRENCIES = {
-    code: f"{code} · {money.CURRENCIES[code].currency_name}" for code in sorted(money.CURRENCIES)
-}
 # The banner above the form explains these, and offers a way on.
 SHOWN_IN_BANNER = (Reason.RULE_LOCKED, Reason.RULE_STALE)
 
