@@ -29,6 +29,7 @@ class TransactionType(StrEnum):
     RETURN = "RETURN"
     TRANSFER = "TRANSFER"
     REPAYMENT = "REPAYMENT"  # of points that a return left owed
+    EXTENSION = "EXTENSION"  # moves points to lots with a later last day
 
 
 _PUBLIC_TYPES: dict[str, str] = {
@@ -153,6 +154,7 @@ class Lot(Base):
         ),
         partial_index("ix_lots_pending_until", "available_at", where="available_at IS NOT NULL"),
         partial_index("ix_lots_owing", "member_id", where="owed > 0"),
+        partial_index("ix_lots_extended", "origin_id", where="origin_id IS NOT NULL"),
     )
 
     # The member's id times 2**32, plus the lot's number: known before the row is written.
@@ -163,7 +165,8 @@ class Lot(Base):
     last_day: Mapped[str | None]  # its own, in place of the program's
     arrived_on: Mapped[str | None]  # set if it joined the account after its time
     available_at: Mapped[int | None]  # until then its points are pending
-    points: Mapped[int]  # 0 if it came from another member's lot, as an allocation fills it
+    points: Mapped[int]  # 0 if it came from another lot, as an allocation fills it
+    origin_id: Mapped[int | None]  # if an extension made it, the lot that first had its points
 
     remaining: Mapped[int]
     expired: Mapped[int]  # or written off, and not yet counted by an undo

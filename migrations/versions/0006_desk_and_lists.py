@@ -11,6 +11,7 @@ WHOLE = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 def upgrade() -> None:
     _merges()
+    _extensions()
 
 
 def _merges() -> None:
@@ -26,4 +27,12 @@ def _merges() -> None:
         ["merged_into_id"],
         sqlite_where=merged,
         postgresql_where=merged,
+    )
+
+
+def _extensions() -> None:
+    op.add_column("lots", sa.Column("origin_id", WHOLE))
+    extended = sa.text("origin_id IS NOT NULL")
+    op.create_index(
+        "ix_lots_extended", "lots", ["origin_id"], sqlite_where=extended, postgresql_where=extended
     )

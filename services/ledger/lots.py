@@ -50,6 +50,9 @@ _ALL_UNSPENT = Statement(
     )
 )
 _BY_ID = Statement(lambda sql: _LOTS.where(among(sql, StoredLot.id, "ids")))
+_EXTENDING = Statement(
+    lambda sql: _LOTS.where(among(sql, StoredLot.origin_id, "ids")).order_by(StoredLot.id)
+)
 _OWING = Statement(
     select(StoredLot.id).where(StoredLot.member_id == bindparam("member"), text("owed > 0"))
 )
@@ -104,7 +107,7 @@ class Purses:
             list(self._keep(_BY_ID.rows(ids=ids)))
 
     def read_for_undoing(self, account: Account, lot_ids: Collection[int]) -> Purse:
-        """These lots, and any that made up for them, however indirectly."""
+        """These lots, with any that made up for them or extend them, however indirectly."""
         purse = self.of(account)
         while lot_ids:
             self.read_lots({account.id: lot_ids}, [account])
@@ -114,7 +117,12 @@ class Purses:
             shifts = [Shift(*row) for row in _MADE_UP.rows(ids=undone)] if undone else []
             for shift in shifts:
                 purse.remember(shift)
-            lot_ids = {shift.lot_id for shift in shifts}
+            lots = [purse.lots[lot_id] for lot_id in new]
+            drawn_on = [lot.id for lot in lots if lot.remaining < lot.points]
+            for lot in self._keep(_EXTENDING.rows(ids=drawn_on) if drawn_on else ()):
+                purse.extended.setdefault(lot.credit_id, []).append(lot)
+            origins = {lot.origin_id for lot in lots if lot.origin_id}
+            lot_ids = origins | {shift.lot_id for shift in shifts}
         return purse
 
     def read_debts(self, account: Account) -> Purse:

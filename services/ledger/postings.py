@@ -155,6 +155,18 @@ class Posting:
         self._enter_shifts(to, self._hand_over(giver, pieces, to))
         return part
 
+    def extend(self, account: Account, pieces: Pieces, last_day: Day) -> Part:
+        """A lot's dates never change, so the points move to new lots, as the same credit's."""
+        purse, today = self._purses.of(account), self._unwritten.today
+        shifts = purse.take(pieces)
+        for lot_id, points in pieces:
+            old = purse.lots[lot_id]
+            dates = (old.earned_at, old.earned_on, old.booked_on)
+            new = Lot(0, account.id, *dates, 0, points, last_day, today, old.available_at)
+            new.origin_id = old.credit_id
+            shifts.append(Shift(self._add_lot(account, new).id, points))
+        return self._enter_shifts(account, shifts)
+
     def spend(self, account: Account, pieces: Pieces, value_minor: int) -> Part:
         """Exactly these points, which a hold has just released. Their lots must have been read."""
         purse = self._purses.of(account)
@@ -256,7 +268,8 @@ class Posting:
     ) -> Part:
         self._record(account, shifts)
         part = self._enter(account, sum(shift.points for shift in shifts))
-        part.waived += sum(shift.expired for shift in shifts if shift.undone)
+        if any(shift.undone for shift in shifts):
+            part.waived += sum(shift.expired for shift in shifts)
         owed = sum(shift.owed for shift in shifts)
         part.owed, account.owed = part.owed + owed, account.owed + owed
         if value_minor is not None:

@@ -30,6 +30,12 @@ class Lot:
     expired: int = 0
     undone: int = 0
     owed: int = 0
+    origin_id: int | None = None
+
+    @property
+    def credit_id(self) -> int:
+        """The lot whose undoing takes these points as its own."""
+        return self.origin_id or self.id
 
     @property
     def age(self) -> tuple[Day, int, int]:
@@ -73,6 +79,8 @@ class Purse:
     lots: dict[int, Lot] = field(default_factory=dict)
     # For each undone lot, the lots that made up for its spent points, the latest last.
     made_up: dict[int, Counter[int]] = field(default_factory=dict)
+    # For each lot that is read for undoing, those that extensions moved its points to, in order.
+    extended: dict[int, list[Lot]] = field(default_factory=dict)
 
     def last_day(self, lot: Lot) -> Day:
         return self.lifetime.last_day(lot.earned_on, lot.last_day, lot.arrived_on)
@@ -104,6 +112,9 @@ class Purse:
         due = (lot for lot in self._in_order() if not due_before or self.last_day(lot) < due_before)
         return [(lot.id, self.unheld(lot)) for lot in due if self.unheld(lot)]
 
+    def due_on(self, day: Day) -> list[Lot]:
+        return [lot for lot in self._in_order() if self.last_day(lot) == day]
+
     def take(self, pieces: Pieces, *, for_lot_id: int | None = None) -> list[Shift]:
         return self._apply(Shift(lot, -points, for_lot_id=for_lot_id) for lot, points in pieces)
 
@@ -115,18 +126,24 @@ class Purse:
         counted = []
         for lot in (self.lots[lot_id] for lot_id in lot_ids if lot_id in self.lots):
             share = min(points, lot.standing)
-            unspent = min(share, self.unheld(lot))
-            expired = min(share - unspent, lot.expired)
+            own = [lot, *self.extended.get(lot.id, ())]
+            unspent = min(share, sum(map(self.unheld, own)))
+            expired = min(share - unspent, sum(each.expired for each in own))
             counted.append(Undoing(lot, unspent, expired, share - unspent - expired))
             points -= share
         return counted
 
     def undo(self, counted: Sequence[Undoing]) -> list[Shift]:
         """Takes the unspent points. Expired ones are not taken again; `make_up` for spent ones."""
-        return self._apply(
-            Shift(lot.id, -unspent, -expired, unspent + expired + spent)
-            for lot, unspent, expired, spent in counted
-        )
+        shifts = []
+        for lot, unspent, expired, spent in counted:
+            undone = unspent + expired + spent  # all counted on the credit's own lot
+            for each in (lot, *self.extended.get(lot.id, ())):
+                taken, waived = min(unspent, self.unheld(each)), min(expired, each.expired)
+                if each is lot or taken or waived:
+                    shifts.append(Shift(each.id, -taken, -waived, undone if each is lot else 0))
+                unspent, expired = unspent - taken, expired - waived
+        return self._apply(shifts)
 
     def make_up(self, lot: Lot, points: int) -> list[Shift]:
         return self.take(self.choose(points), for_lot_id=lot.id) if points else []
@@ -142,7 +159,7 @@ class Purse:
                 (lot for lot in self.lots.values() if lot.owed), key=lambda lot: lot.id
             ):
                 if part := min(points, debt.owed, self.unheld(self.lots[source])):
-                    made_up_for = None if debt.id == source else debt.id
+                    made_up_for = None if debt.id == self.lots[source].credit_id else debt.id
                     shifts += self.take([(source, part)], for_lot_id=made_up_for)
                     shifts += self.owe(debt, -part)
                     points -= part
@@ -170,9 +187,10 @@ class Purse:
         arrived = [(lot_id, points)]
         while arrived:
             owing, points = arrived.pop()
-            for lender, lent in reversed(list(self.made_up.get(owing, {}).items())):
+            credit_id = self.lots[owing].credit_id
+            for lender, lent in reversed(list(self.made_up.get(credit_id, {}).items())):
                 if part := min(points, lent):
-                    repaid = Shift(lender, part, for_lot_id=owing)
+                    repaid = Shift(lender, part, for_lot_id=credit_id)
                     shifts += self._apply([Shift(owing, -part), repaid])
                     arrived.append((lender, part))
                     points -= part

@@ -35,7 +35,10 @@ KINDS_OF_ENTRY: dict[str, tuple[str, tuple[TransactionType, ...]]] = {
         (TransactionType.RETURN, TransactionType.REPAYMENT, TransactionType.VOID),
     ),
     "transfers": ("Transfers", (TransactionType.TRANSFER,)),
-    "expiry": ("Expiry", (TransactionType.EXPIRY, TransactionType.WRITE_OFF)),
+    "expiry": (
+        "Expiry",
+        (TransactionType.EXPIRY, TransactionType.WRITE_OFF, TransactionType.EXTENSION),
+    ),
 }
 # Of things that happened in one millisecond, a later source is shown as the newer.
 _HOLDS, _ENTRIES, _ACTIVITIES = range(3)

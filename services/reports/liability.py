@@ -47,7 +47,7 @@ class _RollForward:
 
 def posted(kind: str, voided: str | None, sums: Counter[str]) -> Iterator[tuple[str, str, int]]:
     """Line, account and points. What a return restores comes off what was redeemed."""
-    if kind == TransactionType.TRANSFER:  # the points stay in the program
+    if kind in (TransactionType.TRANSFER, TransactionType.EXTENSION):  # the points stay
         return
     line, account = _POSTED[voided or kind]
     yield VOIDS if voided else line, account, sums["points"] - sums["restored"]

@@ -45,7 +45,7 @@ class Transaction:
     line: str
     credit: object = None
     taken: dict = field(default_factory=dict)  # by wallet, each point's credit, in the order taken
-    counted: list = field(default_factory=list)  # a refund's: the credit, and its points' fates
+    counted: list = field(default_factory=list)  # a refund's credit, and its points' fates
     hold: Hold | None = None
     can_void: bool = True
     is_voucher: bool = False
@@ -152,16 +152,16 @@ class Model:
         fates = wallet.fates(credit, count) if credit else []
         taking = count - fates.count("expired")
         require(taking <= wallet.available)
-        if fates:
-            wallet.undo_own(credit, fates)
+        own, expired = wallet.undo_own(credit, fates) if fates else ([], [])
         others = wallet.next_to_go()[: taking - fates.count("unspent")]
         touching = [point.credit for point in others] + ([credit] if credit else [])
+        touching += own + expired
         made = self.book(wallet, line, -taking, at, touching, billed=-count)
         if fates:
             wallet.stand_in(credit, others[: fates.count("spent")])
-        own = [credit] * (len(fates) - fates.count("expired"))
+        own += [credit] * fates.count("spent")
         made.taken = {wallet: own + wallet.remove(others[fates.count("spent") :])}
-        made.counted = [(credit, fates)] if fates else []
+        made.counted = [(credit, fates, expired)] if fates else []
         return made
 
     def reserve(self, wallet, count):
@@ -223,10 +223,11 @@ class Model:
             made = self.undo(wallet, original.credit, original.credit.not_undone, "Voids")
         else:
             counted = sum(len(each) for each in original.taken.values())
-            for credit, fates in original.counted:
+            for credit, fates, expired in original.counted:
                 credit.not_undone += len(fates)
-                credit.expired += [True] * fates.count("expired")
-                counted += fates.count("expired")
+                counted += len(expired)
+                for each in expired:
+                    each.expired.append(True)
             arrived = self.give_back(wallet, original.taken)
             size, billed = sum(map(len, arrived.values())), 0 if original.hold else counted
             made = self.book(wallet, "Voids", size, billed=billed)
@@ -267,6 +268,24 @@ class Model:
     def transfer(self, giver, count, to):
         require(giver is not to and not (giver.closed or to.closed) and count <= giver.available)
         self.repay(to, self.hand_over(giver, giver.next_to_go()[:count], to))
+
+    def extend(self, wallet, due, until):
+        points = wallet.in_order([p for p in wallet.unheld() if wallet.last_day(p.credit) == due])
+        require(points and not wallet.closed)
+        require(due < until and self.today <= until <= wallet.idle_limit())
+        later = {
+            old: wallet.new_credit(
+                old.earned_at,
+                self.today,
+                came=self.today,
+                own_last_day=until,
+                available_at=old.available_at,
+                extends=old.extends or old,
+            )
+            for old in dict.fromkeys(wallet.remove(points))
+        }
+        for point in points:
+            wallet.put(later[point.credit])
 
     def write_off(self, wallet, points):
         wallet.expire(points)

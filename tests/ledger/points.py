@@ -38,6 +38,7 @@ class Credit:
     expired: list = field(default_factory=list)
     stand_ins: list = field(default_factory=list)  # others' points, taken for its spent ones
     debts: int = 0
+    extends: "Credit | None" = None  # these are still that credit's points, with a later day
 
 
 @dataclass(eq=False)
@@ -116,25 +117,40 @@ class Wallet:
 
     def come_back(self, credit):
         """One point that was spent. If another was taken in its place, that one returns."""
-        while credit.stand_ins:
-            credit = credit.stand_ins.pop()
+        while stand_ins := (credit.extends or credit).stand_ins:
+            credit = stand_ins.pop()
         return self.put(credit)
 
     def stand_in(self, credit, points):
         for lender in self.remove(points):
-            if lender is not credit:  # a lender's points stay together, behind the earlier lenders'
+            if credit not in (lender, lender.extends):
+                # A lender's points stay together, behind the earlier lenders'.
                 others = [each for each in credit.stand_ins if each is not lender]
                 credit.stand_ins = others + [lender] * (len(credit.stand_ins) - len(others) + 1)
 
     def fates(self, credit, count):
         """Of that many of a credit's points, as an undo counts them."""
-        fates = ["unspent"] * len(self.unheld(credit)) + ["expired"] * len(credit.expired)
+        fates = ["unspent"] * len(self.own_unheld(credit))
+        fates += ["expired"] * len(self.own_expired(credit))
         return (fates + ["spent"] * count)[: min(count, credit.not_undone)]
 
     def undo_own(self, credit, fates):
-        self.remove(self.unheld(credit)[: fates.count("unspent")])
-        del credit.expired[: fates.count("expired")]
+        """Returns where each unspent point was, and each expired one."""
+        unspent = self.remove(self.own_unheld(credit)[: fates.count("unspent")])
+        expired = self.own_expired(credit)[: fates.count("expired")]
+        for each in expired:
+            each.expired.pop()
         credit.not_undone -= len(fates)
+        return unspent, expired
+
+    def with_extensions(self, credit):
+        return [each for each in self.credits if credit in (each, each.extends)]
+
+    def own_unheld(self, credit):
+        return [point for each in self.with_extensions(credit) for point in self.unheld(each)]
+
+    def own_expired(self, credit):
+        return [each for each in self.with_extensions(credit) for _ in each.expired]
 
     def expire(self, points):
         for credit in self.remove(points):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
 from random import Random
@@ -19,7 +19,7 @@ from services.desk import closing
 from services.earning import purchases, returns, rewards
 from services.earning.baskets import Basket, Line
 from services.earning.sales import Item, Refund, Sale
-from services.ledger import expiry, history, last_days, totals, voids
+from services.ledger import expiry, extensions, history, last_days, totals, voids
 from services.members import households, lookup, profiles, tiers
 from services.program.current import current_program
 from services.redeeming import (
@@ -43,7 +43,7 @@ from tests.ledger.points import DAY, day_of
 
 LOTS = {
     "reward": 8, "debit": 2, "refund": 5, "reserve": 7, "redeem": 5, "cancel": 1, "void": 8,
-    "wait": 5, "expire": 2, "set_expiry": 1, "close_month": 1,
+    "wait": 5, "expire": 2, "set_expiry": 1, "close_month": 1, "extend": 3,
 }  # fmt: skip
 EVERYTHING = LOTS | {
     "reserve": 10, "buy": 8, "take_back": 7, "set_earning": 1, "tidy": 1, "join": 3, "leave": 1,
@@ -214,6 +214,15 @@ class Machine:
         record = partial(transfers.record, program, wallet.id, transfer, self.till)
         self.both("transfer", partial(self.model.transfer, wallet, points, to), record)
 
+    def extend(self, wallet, program):
+        for due, _ in self.recent(self.model.expiring(wallet)):
+            until = date.fromisoformat(due) + timedelta(self.random.randint(-2, 30))
+            self.both(
+                "extend",
+                partial(self.model.extend, wallet, date.fromisoformat(due), until),
+                partial(extensions.extend, program, wallet.id, due, str(until), OPERATOR),
+            )
+
     def exchange(self, wallet, program):
         def real():
             voucher = vouchers.exchange(
@@ -361,6 +370,7 @@ def test_the_services_agree_with_the_model_after_every_step(desk, request, weigh
         "take_back",
         "use",
         "transfer",
+        "extend",
     } & set(weights):
         assert machine.outcomes[name, True] and machine.outcomes[name, False], (
             f"{name} never went both ways"

@@ -32,6 +32,7 @@ _ENTRY_NAMES = {
     TransactionType.RETURN: "Return",
     TransactionType.REPAYMENT: "Repayment",
     TransactionType.TRANSFER: "Transfer",
+    TransactionType.EXTENSION: "Extension",
     TransactionType.OPENING_BALANCE: "Opening balance",
 }
 

@@ -29,7 +29,9 @@ _CLASHES = {
     "allocations": ("id = NEW.id",),
     "closed_months": ("last_day = NEW.last_day",),
 }
-_FIXED_IN_A_LOT = "id, member_id, earned_at, earned_on, last_day, arrived_on, available_at, points"
+_FIXED_IN_A_LOT = (
+    "id, member_id, earned_at, earned_on, last_day, arrived_on, available_at, points, origin_id"
+)
 # Erasure takes a person's details out of what partners wrote on that person's transactions.
 _ERASABLE = ("reference", "reference_key", "channel")
 _FIXED = {

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sqlalchemy import and_, case, func, literal_column, or_, select, union_all
+from sqlalchemy.orm import aliased
 
 from models.base import WHOLE
 from models.ledger import Allocation, Entry, Lot, Transaction, TransactionType
@@ -92,7 +93,18 @@ def _entries() -> Iterator[Check]:
         ),
     )
 
-    waived = case((Allocation.undone != 0, Allocation.expired), else_=0)
+    other = aliased(Allocation)
+    undoes_its_credit = select(other.id).where(
+        other.transaction_id == Allocation.transaction_id,
+        other.lot_id == Lot.origin_id,
+        Lot.id == Allocation.lot_id,
+        other.undone != 0,
+    )
+    waived = case(
+        (Allocation.expired == 0, 0),
+        (or_(Allocation.undone != 0, undoes_its_credit.exists()), Allocation.expired),
+        else_=0,
+    )
     moves = union_all(
         select(Entry.transaction_id, Entry.member_id, Entry.points, Entry.waived, Entry.owed).where(
             Entry.lot_id.is_(None)
@@ -158,6 +170,23 @@ def _lots() -> Iterator[Check]:
                 ~Lot.owed.between(0, Lot.undone),
                 Lot.undone > Lot.points,
                 is_not_day_of(Lot.earned_on, Lot.earned_at),
+            )
+        ),
+    )
+
+    origin = aliased(Lot)
+    kept = ("member_id", "earned_at", "available_at")
+    yield (
+        "Lot {1} of member {0} does not match the lot that it extends.",
+        select(card_of(Lot.member_id), Lot.id)
+        .outerjoin(origin, origin.id == Lot.origin_id)
+        .where(Lot.origin_id.is_not(None))
+        .where(
+            or_(
+                *(getattr(Lot, name).is_distinct_from(getattr(origin, name)) for name in kept),
+                origin.origin_id.is_not(None),
+                Lot.last_day.is_(None),
+                Lot.points != 0,
             )
         ),
     )

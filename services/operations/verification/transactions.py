@@ -12,6 +12,7 @@ from services.base import clock
 from services.base.database.statements import total
 from services.operations.verification.checks import Check, card_of, utc_day
 
+_FINAL = (Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT, Type.TRANSFER, Type.EXTENSION)
 _ALIKE_IN_A_VOID = (
     *("member_id", "business_unit", "issuer_id", "reward_id", "rep"),
     *("reservation_id", "redeemer_id", "redemption_id", "currency"),
@@ -34,6 +35,7 @@ def _shapes() -> Iterator[Check]:
         and_(kind.in_([Type.EXPIRY, Type.WRITE_OFF]), ~has_issuer, ~redeems, Entry.points < 0),
         and_(kind == Type.VOID, ~is_credit),
         and_(is_transfer, ~has_issuer, ~is_credit, is_owners == (Entry.points < 0)),
+        and_(kind == Type.EXTENSION, ~has_issuer, ~redeems, ~is_credit, Entry.points == 0),
         and_(kind == Type.PURCHASE, has_issuer, ~redeems, is_credit == (Entry.points != 0)),
         and_(kind == Type.RETURN, has_issuer, ~is_credit, Entry.points <= Entry.restored),
         and_(kind == Type.REPAYMENT, ~has_issuer, Entry.points < 0, Entry.owed == Entry.points),
@@ -120,8 +122,7 @@ def _undoing() -> Iterator[Check]:
         (original.id.is_(None), "undoes nothing"),
         (Transaction.member_id != original.member_id, "undoes another member's transaction"),
         (
-            original.type.in_([Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT, Type.TRANSFER])
-            | (is_return != (original.type == Type.PURCHASE)),
+            original.type.in_(_FINAL) | (is_return != (original.type == Type.PURCHASE)),
             "undoes what it cannot undo",
         ),
         (
