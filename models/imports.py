@@ -12,6 +12,9 @@ class ImportKind(StrEnum):
     PURCHASES = "purchases"
 
 
+GROUP_REWARD = "group_reward"  # the kind of import that a member list makes, with no file
+
+
 class ImportState(StrEnum):
     CHECKING = "checking"
     PREVIEWED = "previewed"
@@ -70,6 +73,10 @@ class Import(Base):
         return int((self.tallies or {}).get(name, 0))
 
     @property
+    def is_group_reward(self) -> bool:
+        return self.kind == GROUP_REWARD
+
+    @property
     def pooled_points(self) -> int:
         """Those that its changes to households put in other hands."""
         return self.tally("pooled_points")
@@ -85,7 +92,7 @@ class Import(Base):
 
 
 class ImportChunk(Base):
-    """Part of an uploaded file, kept here so that any node can run the import."""
+    """Part of an uploaded file, or of a group reward's members, so that any node can run it."""
 
     __tablename__ = "import_chunks"
 

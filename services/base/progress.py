@@ -10,6 +10,17 @@ T = TypeVar("T")
 Steps: TypeAlias = Generator[float, None, T]
 
 
+def at_once(steps: Steps[T]) -> T | None:
+    """The result, if it comes before any pause. Otherwise the work is given up."""
+    try:
+        next(steps)
+    except StopIteration as end:
+        result: T = end.value
+        return result
+    steps.close()
+    return None
+
+
 def finish(steps: Steps[T]) -> T:
     while True:
         try:

@@ -15,14 +15,14 @@ from services.base.refusals import Reason, Refusal
 from services.desk import acts, limits
 from services.desk.acts import Act
 from services.desk.limits import Size
-from services.program.current import Program
+from services.program.current import Program, current_program
 
 
 class RunList(Act):
     kind, audited_as = AdjustmentKind.IMPORT, Action.IMPORT_STARTED
 
     def name(self, request: Adjustment) -> str:
-        return "Import"
+        return "Group reward" if request.reward_id else "Import"
 
     def measure(self, program: Program, request: Adjustment, requester: Actor) -> Size:
         job = _job_of(request)
@@ -46,7 +46,7 @@ class UndoList(Act):
     kind, audited_as = AdjustmentKind.UNDO_IMPORT, Action.IMPORT_UNDONE
 
     def name(self, request: Adjustment) -> str:
-        return "Undoing an import"
+        return "Undoing a group reward" if request.reward_id else "Undoing an import"
 
     def lock(self, request: Adjustment) -> None:
         db.session.refresh(_job_of(request), with_for_update=True)
@@ -66,7 +66,7 @@ class UndoList(Act):
 
 @transactional
 def request_import(job: Import, actor: Actor) -> Adjustment:
-    return acts.submit(RunList(), Adjustment(target=str(job.id)), actor, f"import {job.id}")
+    return acts.submit(RunList(), _request_about(job), actor, f"import {job.id}")
 
 
 def why_import_waits(program: Program, job: Import, actor: Actor) -> str | None:
@@ -83,8 +83,8 @@ def request_import_undo(
     job: Import, points: int, largest: int, reason: str, key: str, actor: Actor
 ) -> Adjustment:
     """`points` adds up both signs."""
-    note = bounds.required_reason(reason)
-    request = Adjustment(target=str(job.id), points=points, largest=largest, note=note)
+    request = _request_about(job)
+    request.points, request.largest, request.note = points, largest, bounds.required_reason(reason)
     return acts.submit(UndoList(), request, actor, key)
 
 
@@ -103,6 +103,18 @@ def note_undone(import_id: int, points: int) -> None:
     undo = _latest(AdjustmentKind.UNDO_IMPORT, import_id, AdjustmentState.DONE)
     if undo and not undo.charged and (run := allowed_for(import_id)):
         limits.give_back(run, min(points, undo.points))
+
+
+def _request_about(job: Import) -> Adjustment:
+    """Only a group reward's has a reward code."""
+    request = Adjustment(target=str(job.id))
+    if job.is_group_reward:
+        gift, write = job.options["gift"], current_program().formats
+        request.issuer_id, request.reward_id = gift["issuer_id"], gift["reward_id"]
+        request.business_unit = gift["business_unit"]
+        members = f"{write.number(job.created)} {'member' if job.created == 1 else 'members'}"
+        request.summary = f"{job.file_name}: {write.points(gift['points'])} each to {members}"
+    return request
 
 
 def _latest(kind: AdjustmentKind, import_id: int, state: AdjustmentState) -> Adjustment | None:

@@ -150,14 +150,15 @@ def _refunded_by(refund: Reward, earlier: Sequence[Recorded]) -> list[Recorded]:
     return sorted(credits, key=lambda each: (not each.has_code_of(refund), each.lot_id))
 
 
-def check(program: Program, account: Account, reward: Reward, actor: Actor) -> RewardCode:
+def check(program: Program, account: Account | None, reward: Reward, actor: Actor) -> RewardCode:
+    """With no account, it checks only what is the same for every member."""
     program.require_feature("adhoc_reward")
     if not 0 < abs(reward.points) <= bounds.MAX_POINTS:
         most = program.formats.number(bounds.MAX_POINTS)
         raise invalid("points", f"The points must not be zero, or more than {most}.")
     program.require_business_unit(reward.business_unit)
     code = _offered_code(program, reward, actor)
-    if refusal := account.inactivity():
+    if account and (refusal := account.inactivity()):
         raise refusal
     maximum = min(program.settings.limits.max_reward, code.max_points or bounds.MAX_POINTS)
     if abs(reward.points) > maximum:

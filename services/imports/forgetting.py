@@ -33,6 +33,9 @@ def forget(member: Member, renamed: Mapping[str, str] | None = None) -> None:
     with_a_file = set(db.session.scalars(select(ImportChunk.import_id).distinct()))
     for import_id in db.session.scalars(select(Import.id).order_by(Import.id)).all():
         job = runs.lock(import_id) if import_id in with_a_file else runs.get(import_id)
+        if job.is_group_reward:  # it knows its members only by id
+            job.file_name = person.in_names.scrub(job.file_name)
+            continue
         if import_id in with_a_file:
             _forget_in_file(job, person)
         _forget_in_problems(job, person)

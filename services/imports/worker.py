@@ -14,7 +14,7 @@ from services.base.actors import Actor
 from services.base.database import faults
 from services.base.database.transactions import transactional
 from services.base.refusals import Refusal
-from services.imports import runs, stored_files, tables, undoing
+from services.imports import group_rewards, runs, stored_files, tables, undoing
 from services.imports.kinds import KINDS
 from services.imports.options import Options
 from services.imports.staged import StagedList
@@ -42,9 +42,11 @@ def work_on_next() -> Iterator[None]:
         yield from undoing.run(import_id, Actor.of(db.session.get_one(User, job.undo_user_id)))
         return
     try:
-        yield from _read_and_apply(job)
+        yield from group_rewards.work_on(job) if job.is_group_reward else _read_and_apply(job)
     except runs.FileChangedError:
         return  # it is waiting again
+    except Refusal as refusal:
+        _fail(import_id, refusal.sentence)
     except faults.OUTAGES:
         raise  # the claim runs out, and the import resumes
     except Exception:

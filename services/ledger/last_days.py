@@ -1,16 +1,19 @@
-"""What expires when, for one member. It reads only as far as the days that it shows."""
+"""What expires when. For one member, it reads only as far as the days that it shows."""
 
 from collections import Counter
 
-from sqlalchemy import bindparam, literal_column, select
+from sqlalchemy import ColumnElement, bindparam, case, false, func, literal_column, or_, select
 
 from models.ledger import Lot
+from models.members import Member
+from services.base import days
 from services.base.database.statements import Statement, total
 from services.base.days import NEVER, Day
 from services.ledger.accounts import Account
 from services.ledger.lifetimes import Lifetime
 from services.ledger.lots import IS_DATED, IS_PLAIN
 from services.program.current import Program
+from services.program.settings import Expiry
 
 MOST = 12
 
@@ -44,3 +47,31 @@ def upcoming(program: Program, account: Account) -> list[tuple[Day, int]]:
         if len(page) < _PAGE:
             break
     return sorted(each for each in by_day.items() if each[0] != NEVER)[:MOST]
+
+
+def points_due_by(expiry: Expiry, day: Day) -> ColumnElement[int]:
+    """For a query of members: `Lifetime.last_day` as SQL, so that it can filter and sort them."""
+    aged = _latest_start(day, expiry.after_months) if expiry.after_months else ""
+    has_aged = Lot.last_day.is_(None) & (Lot.earned_on <= aged)
+    has_lapsed: ColumnElement[bool] = false()
+    plain_until: ColumnElement[str] | Day = aged  # one bound, so that it is one index range
+    if expiry.inactive_months:
+        has_lapsed = func.coalesce(Lot.arrived_on, Lot.earned_on) <= Member.lapsed_on
+        plain_until = case((Member.lapsed_on > aged, Member.lapsed_on), else_=aged)
+    theirs = select(total(Lot.remaining)).where(Lot.member_id == Member.id)
+    dated = theirs.where(IS_DATED, or_(Lot.last_day <= day, has_aged, has_lapsed))
+    due: ColumnElement[int] = dated.scalar_subquery()
+    if expiry.after_months or expiry.inactive_months:
+        due += theirs.where(IS_PLAIN, Lot.earned_on <= plain_until).scalar_subquery()
+    if not expiry.inactive_months:
+        return due
+    all_go = Member.active_on <= _latest_start(day, expiry.inactive_months)
+    return case((all_go, Member.balance), else_=due)
+
+
+def _latest_start(end: Day, months: int) -> Day:
+    """The last day from which so many months are up by `end`."""
+    start = days.months_after(end, -months)
+    while days.months_after(days.after(start), months) <= end:
+        start = days.after(start)
+    return start

@@ -126,7 +126,7 @@ def _request_line(row: Any) -> Line:
     }.get(row.state, row.state.capitalize())
     detail = row.summary or row.reward_id or (row.other_card and f"With card {row.other_card}")
     if row.member_id is None:
-        detail = f"Import {row.target}"
+        detail = f"Import {row.target}" + (f", {row.summary}" if row.summary else "")
     return Line(
         *(row.created_at, row.staff, adjustments.name_of(row), detail, row.card, row.account_id),
         *(None, row.points or None, row.moved or None),

@@ -41,7 +41,9 @@ def furnish(desk):
     desk.console("max").send(f"{desk.page_of('3002')}/close", reason="Asked")
     rows = b"loyalty_id,first_name,opening_balance\n7001,Al,5\n7002,Bo,lots\n"
     desk.console("max").send("/imports/new", file=(io.BytesIO(rows), "<i>list.csv"))
+    desk.console("max").send("/group-rewards/new", name="<i>Thanks", points="50")
     with desk.context():
+        list(uploads.work_on_next())
         list(uploads.work_on_next())
         partner_id = credentials.get("airline").id
     desk.sql(
@@ -59,6 +61,7 @@ def furnish(desk):
         "proposal_id": 1,
         "adjustment_id": 1,
         "import_id": 2,
+        "group_id": 3,
         "user_id": desk.actor("cleo").user_id,
         "partner_id": partner_id,
         "webhook_id": 1,

@@ -19,7 +19,7 @@ ADMINS_ONLY = ("staff.", "partners.", "webhooks.", "setup.")
 AUDITING = ("audit.", "access_review.")
 MANAGERS_ONLY = (
     *("rule_editor.", "rule_changes.", "program", "imports.", "exports."),
-    *("reports.", "closing.", "staff_actions."),
+    *("reports.", "closing.", "staff_actions.", "member_list.", "group_rewards."),
 )
 
 

@@ -45,6 +45,16 @@ class Staff:
             work(self.desk)
         return path
 
+    def preview_group(self, points, query="", **typed):
+        """Drafts a reward to a member list, and returns the address of its import."""
+        typed = {"name": "Thanks", "points": str(points)} | typed
+        path = self.console.send(f"/group-rewards/new?{query}", **typed).path
+        work(self.desk)
+        return path.replace("/group-rewards", "/imports")
+
+    def reward_group(self, points, query="", **typed):
+        return self.confirm(self.preview_group(points, query, **typed))
+
     def confirm(self, path):
         self.console.post(f"{path}/confirm")
         work(self.desk)

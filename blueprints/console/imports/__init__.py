@@ -1,5 +1,5 @@
 """Lists in and out."""
 
-from blueprints.console.imports import exports, uploads
+from blueprints.console.imports import exports, group_rewards, uploads
 
-SCREENS = (exports, uploads)
+SCREENS = (exports, group_rewards, uploads)

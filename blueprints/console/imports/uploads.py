@@ -77,7 +77,8 @@ def template(kind: str) -> Page:
 @blueprint.get("/<int:import_id>")
 @access.read_reports
 def show(import_id: int) -> Page:
-    job = runs.get(import_id)
+    if (job := runs.get(import_id)).is_group_reward:
+        return go_to(url_for("group_rewards.show", group_id=import_id))
     return _page(job, Choices(job))
 
 
@@ -116,7 +117,9 @@ def progress(import_id: int) -> Page:
 @blueprint.post("/<int:import_id>/options")
 @access.manage
 def set_options(import_id: int) -> Page:
-    choices = Choices(job := runs.get(import_id))
+    if (job := runs.get(import_id)).is_group_reward:
+        return show(import_id)
+    choices = Choices(job)
     if choices.form.validate():
         try:
             uploads.check_again(import_id, choices.chosen())
@@ -131,7 +134,8 @@ def set_options(import_id: int) -> Page:
 def undo(import_id: int) -> Page:
     job, back = runs.get(import_id), url_for(".show", import_id=import_id)
     form = UndoForm(key=tokens.new_secret())
-    intro, waits = "This import has not ended, or is already undone.", None
+    what = "group reward" if job.is_group_reward else "import"
+    intro, waits = f"This {what} has not ended, or is already undone.", None
     if undoing.can_be_undone(job):
         size = undoing.size_of(job)
         waits = lists.why_undo_waits(g.program, job, size.points, size.largest, actor())
@@ -144,10 +148,10 @@ def undo(import_id: int) -> Page:
 
     def act() -> str:
         has_begun = undoing.request(import_id, form.reason.data, form.key.data, actor())
-        return "The import is being undone." if has_begun else "The undo awaits approval."
+        return f"The {what} is being undone." if has_begun else "The undo awaits approval."
 
-    button = "Send for approval" if waits else "Undo the import"
-    return dialog("Undo this import", form, act, back, button=button, intro=intro, danger=True)
+    button = "Send for approval" if waits else f"Undo the {what}"
+    return dialog(f"Undo this {what}", form, act, back, button=button, intro=intro, danger=True)
 
 
 @blueprint.post("/<int:import_id>/confirm")

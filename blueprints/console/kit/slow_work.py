@@ -39,9 +39,10 @@ def result(steps: Steps[T]) -> T:
         return progress.finish(steps)
 
 
-def export(name: str, rows: exports.Rows) -> Response:
+def export(name: str, rows: exports.Rows, about: str | None = None) -> Response:
+    """`about` tells the audit log what it holds, where its name does not."""
     rows = _in_turn("export", rows)
-    exports.record(name.title(), actor())
+    exports.record(about or name.title(), actor())
     return pages.download(name, rows)
 
 

@@ -56,7 +56,7 @@ def register(app: Flask) -> None:
         "icon": _icon,
         "is_htmx": is_htmx,
         "now": clock.now,
-        "this_page": _this_page,
+        "this_page": this_page,
         "awaiting_approval": adjustments.count_awaiting_approval,
     }
 
@@ -101,7 +101,7 @@ def _icon(name: str) -> Markup:
     return Markup(f'<svg class="icon" viewBox="0 0 24 24" aria-hidden="true">{shapes}</svg>')
 
 
-def _this_page(endpoint: str | None = None, **changes: Any) -> str:
+def this_page(endpoint: str | None = None, **changes: Any) -> str:
     """This address with some of its query changed, or its query on another address."""
     path = url_for(endpoint or request.endpoint or "", **(request.view_args or {}))
     query = {k: v for k, v in (request.args.to_dict() | changes).items() if v not in (None, "")}

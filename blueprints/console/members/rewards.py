@@ -22,6 +22,16 @@ from services.members import lookup
 blueprint = access.screen("rewards", "/members/<account_id>/reward")
 
 
+def manual_reasons() -> dict[str, str]:
+    """The options of a choice. Each value is an issuer's id and a reward's, as JSON."""
+    codes = {key: code for key, code in g.program.reward_codes.items() if code.manual}
+    one_issuer = len({issuer_id for issuer_id, _ in codes}) == 1
+    return {
+        json.dumps(key): in_words(code.id).capitalize() + ("" if one_issuer else f" ({key[0]})")
+        for key, code in codes.items()
+    }
+
+
 class RewardForm(Form):
     direction = Radios(
         "Change", required=True, options={"add": "Add points", "take": "Take points"}
@@ -34,12 +44,7 @@ class RewardForm(Form):
 
     def __init__(self) -> None:
         super().__init__(direction="add", key=tokens.new_id() if request.method == "GET" else None)
-        codes = {key: code for key, code in g.program.reward_codes.items() if code.manual}
-        one_issuer = len({issuer_id for issuer_id, _ in codes}) == 1
-        self.reward_id.options = {
-            json.dumps(key): in_words(code.id).capitalize() + ("" if one_issuer else f" ({key[0]})")
-            for key, code in codes.items()
-        }
+        self.reward_id.options = manual_reasons()
         self.business_unit.options = as_is(g.program.merchant_ids)
 
     def reward(self) -> Reward:
