@@ -77,6 +77,7 @@ def page_calls(desk):
         "/audit",
         "/approvals",
         "/rules",
+        "/members/list",
     ]
     return {path: lambda path=path: console.get(path) for path in paths}
 
@@ -108,7 +109,7 @@ def test_a_page_takes_no_more_statements_as_its_list_grows(desk):
 
     few = costs_after_work_by("2001")
     assert costs_after_work_by("2001", "2002", "1002", "1003", "001001") == few
-    assert all(count <= most for count, most in zip(few, [25, 5, 5, 5, 6, 5], strict=True)), few
+    assert all(count <= most for count, most in zip(few, [25, 5, 5, 5, 6, 5, 6], strict=True)), few
 
 
 def whole_table_reads(desk, seen):
