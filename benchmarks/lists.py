@@ -28,7 +28,7 @@ def purchases(rows):
         "sku,category,quantity,amount"
     )
     pick, count = Random(1).randrange, rows // LINES
-    start, step = datetime.now(UTC) - timedelta(days=29), timedelta(days=28) / count
+    start, step = datetime(2020, 2, 3, tzinfo=UTC), timedelta(days=28) / count
     for n in range(count):
         receipt = f"{_card(n, rows)},GROCERY,SHOP,P{n},{start + n * step:%Y-%m-%d %H:%M},MAIN,USD"
         for sku in (pick(shop.SKUS) for _ in range(LINES)):

@@ -22,6 +22,8 @@ from services.program.earning_terms import (
     instant_of,
 )
 
+_Names = dict[int, tuple[str, str]]  # the sku and category of each line that may earn, by position
+
 
 class Miss(Enum):
     """Why a rule gave nothing."""
@@ -59,7 +61,11 @@ def earn(basket: Basket, rules: Iterable[EarningRule], facts: Facts, zone: tzinf
     """An outcome for each rule, in the order given."""
     moment = calendar.to_datetime(basket.occurred_at, zone)
     outcomes = [Outcome(rule, miss=_shut_out(rule, basket, facts, moment)) for rule in rules]
-    names = [(fold(line.sku), fold(line.category)) for line in basket.lines]
+    names = {
+        position: (fold(line.sku), fold(line.category))
+        for position, line in enumerate(basket.lines)
+        if not line.barred
+    }
     for each in (each for each in outcomes if not each.miss):
         _match(each, basket, names)
 
@@ -110,16 +116,12 @@ def _shut_out(rule: EarningRule, basket: Basket, facts: Facts, moment: datetime)
     return None
 
 
-def _match(outcome: Outcome, basket: Basket, names: Sequence[tuple[str, str]]) -> None:
+def _match(outcome: Outcome, basket: Basket, names: _Names) -> None:
     terms = outcome.rule.terms
-    skus, categories = _folded(terms.skus), _folded(terms.categories)
-    not_skus, not_categories = _folded(terms.except_skus), _folded(terms.except_categories)
-    outcome.lines = frozenset(
-        position
-        for position, (sku, category) in enumerate(names)
-        if (sku in skus or category in categories or not (skus or categories))
-        and not (basket.lines[position].barred or sku in not_skus or category in not_categories)
-    )
+    is_choosy = terms.skus or terms.categories
+    outcome.lines = frozenset(_named(names, terms.skus, terms.categories) if is_choosy else names)
+    if terms.except_skus or terms.except_categories:
+        outcome.lines -= set(_named(names, terms.except_skus, terms.except_categories))
     if not outcome.lines:
         outcome.miss = Miss.NO_LINE
     elif terms.minimum_spend:
@@ -128,6 +130,11 @@ def _match(outcome: Outcome, basket: Basket, names: Sequence[tuple[str, str]]) -
         )
         if short_by > 0:
             outcome.miss, outcome.short_by = Miss.MINIMUM, short_by
+
+
+def _named(names: _Names, skus: tuple[str, ...], categories: tuple[str, ...]) -> list[int]:
+    by_sku, by_category = _folded(skus), _folded(categories)
+    return [at for at, (sku, category) in names.items() if sku in by_sku or category in by_category]
 
 
 def _base_points(terms: EarningTerms, basket: Basket, lines: Collection[int]) -> int:
@@ -147,8 +154,10 @@ def _extra_points(outcome: Outcome, basket: Basket, paying: Sequence[Outcome]) -
     base = sum(
         _capped(each.rule.terms, _base_points(each.rule.terms, basket, each.lines & outcome.lines))
         for each in paying
+        if not each.lines.isdisjoint(outcome.lines)
     )
-    return base * (_exactly(terms.multiplier or Decimal(1)) - 1) // 1
+    extra = _exactly(terms.multiplier or Decimal(1)) - 1
+    return base * extra.numerator // extra.denominator
 
 
 def _award(outcome: Outcome, points: int) -> None:
@@ -159,12 +168,11 @@ def _award(outcome: Outcome, points: int) -> None:
 
 def _compete(outcomes: Sequence[Outcome]) -> None:
     """In each group only the one that gives most pays, and ties go to the lowest id."""
-    winners: dict[str, Outcome] = {}
-    for each in sorted(outcomes, key=lambda each: (-each.points, each.rule.rule_id)):
-        if (group := each.rule.terms.group) and each.points:
-            winner = winners.setdefault(group, each)
-            if winner is not each:
-                each.points, each.miss, each.lost_to = 0, Miss.GROUP, winner.rule
+    winners: dict[str | None, Outcome] = {}
+    rivals = [each for each in outcomes if each.rule.terms.group and each.points]
+    for each in sorted(rivals, key=lambda each: (-each.points, each.rule.rule_id)):
+        if (winner := winners.setdefault(each.rule.terms.group, each)) is not each:
+            each.points, each.miss, each.lost_to = 0, Miss.GROUP, winner.rule
 
 
 def _capped(terms: EarningTerms, points: int) -> int:
@@ -186,6 +194,7 @@ def _exactly(number: Decimal) -> Exact:
     return exact.numerator if exact.denominator == 1 else exact  # whole numbers are far quicker
 
 
+@lru_cache(maxsize=4096)
 def _in_minor_units(amount: Decimal, currency: str) -> Exact:
     return _exactly(amount.scaleb(money.decimals(currency)))
 

@@ -11,7 +11,7 @@ from services.access.sessions import Session
 from services.base.actors import Actor
 from services.base.database.transactions import snapshot, transactional
 from services.base.refusals import Reason, Refusal, invalid
-from services.earning import baskets, engine, keeping, records, timing
+from services.earning import baskets, engine, keeping, records, shortlists, timing
 from services.earning.baskets import Basket, fold
 from services.earning.keeping import Lines
 from services.earning.records import Bought, Earned, PaidRule, Sold
@@ -74,12 +74,11 @@ def add(register: Register, account: Account, sale: Sale, payment: Payment | Non
     """Work out what a checked sale earns, and add it to the register."""
     program, journal = register.program, register.journal
     lines = baskets.with_exclusions(sale.basket.lines, program.settings.earning)
-    basket = replace(sale.basket, lines=lines).paid_with_points(
-        payment.value_minor if payment else 0
-    )
-    rules = program.earning.at(basket.occurred_at)
-    facts = register.facts(account, rules, basket.occurred_at)
-    outcomes = engine.earn(basket, rules, facts, program.zone)
+    basket = sale.basket if lines == sale.basket.lines else replace(sale.basket, lines=lines)
+    basket = basket.paid_with_points(payment.value_minor if payment else 0)
+    rules = shortlists.at(program.earning, basket.occurred_at, program.zone)
+    facts = register.facts(account, basket.occurred_at)
+    outcomes = engine.earn(basket, rules.for_basket(basket), facts, program.zone)
     if (points := engine.points_of(outcomes)) > (most := program.settings.limits.max_reward):
         write = program.formats
         why = f"It would earn {write.points(points)}, and the most at once is {write.number(most)}."
@@ -114,9 +113,7 @@ def add(register: Register, account: Account, sale: Sale, payment: Payment | Non
         payment.value_minor if payment else 0,
         lot_id,
     )
-    has_rule = any(
-        each.terms.is_active and each.terms.currency == basket.currency for each in rules
-    )
+    has_rule = basket.currency in rules.currencies
     paid_by = payment.transaction_id if payment else None
     answer = Earned(
         posting.id,

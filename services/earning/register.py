@@ -5,14 +5,14 @@ calls from a till do.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
 from models.purchases import Award
 from services.base.database.statements import Statement, among
-from services.earning import records
+from services.earning import records, shortlists
 from services.earning.baskets import Facts
 from services.earning.keeping import Awards
 from services.earning.records import Bought
@@ -21,7 +21,7 @@ from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.members import tier_changes, tiers
 from services.members.tiers import Gain, Standing
-from services.program.earning_terms import EarningRule, period_of
+from services.program.earning_terms import period_of
 
 _AWARDS = Statement(
     lambda sql: select(Award.member_id, Award.rule_id, Award.occurred_at).where(
@@ -74,7 +74,7 @@ class Register:
         self._totals |= tiers.read_ahead(self.program, [*purchases, *as_of_now])
         members: dict[_Windows, set[int]] = defaultdict(set)
         for member_id, at in purchases:
-            members[self._windows(self.program.earning.at(at), at)].add(member_id)
+            members[self._windows(at)].add(member_id)
         for windows, member_ids in members.items():
             if windows:
                 self._read_awards(member_ids, windows)
@@ -88,10 +88,10 @@ class Register:
             self._by_id |= {each.transaction_id: each for each in records.by_id([transaction_id])}
         return self._by_id.get(transaction_id)
 
-    def facts(self, account: Account, rules: Sequence[EarningRule], occurred_at: int) -> Facts:
+    def facts(self, account: Account, occurred_at: int) -> Facts:
         """On what is recorded before this purchase."""
         standing = self._standing(account, occurred_at)
-        if not (windows := self._windows(rules, occurred_at)):
+        if not (windows := self._windows(occurred_at)):
             return Facts(standing.tier)
         if (account.id, windows) not in self._stored_awards:
             self._read_awards([account.id], windows)
@@ -128,11 +128,11 @@ class Register:
         records.write(self._new.values(), self._changed.values(), self._returns)
         outbox.write()
 
-    def _windows(self, rules: Sequence[EarningRule], at: int) -> _Windows:
+    def _windows(self, at: int) -> _Windows:
+        zone = self.program.zone
         return tuple(
-            _Window(rule.rule_id, *period_of(rule.terms.every, at, self.program.zone))
-            for rule in rules
-            if rule.terms.times and rule.terms.is_active
+            _Window(rule.rule_id, *period_of(rule.terms.every, at, zone))
+            for rule in shortlists.at(self.program.earning, at, zone).limited
         )
 
     def _read_awards(self, member_ids: Collection[int], windows: _Windows) -> None:

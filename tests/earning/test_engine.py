@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 
 from services.base import calendar
-from services.earning import engine, keeping
+from services.earning import engine, keeping, shortlists
 from services.earning.baskets import Basket, Facts, Line
 from services.earning.engine import Miss
-from services.program.earning_terms import EarningRule, EarningTerms
+from services.program.earning_terms import EarningBook, EarningRule, EarningTerms
 
 ZONE = ZoneInfo("America/Toronto")
 TEA, FUEL = Line("Tea", "PANTRY", 2000, 1250), Line("DIESEL", "fuel", 30_500, 4575)
@@ -177,3 +177,35 @@ def test_returns_never_raise_the_points_and_in_the_end_undo_everything(
         assert sum(awards.values()) <= sum(had.values())
         assert share <= (share := keeping.share_returned(sold.lines, kept.lines))
     assert (awards, share, kept.counted) == ({}, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("moment", "expected"),
+    [
+        ("2031-03-14 23:59", [1, 2, 3, 4, 9]),
+        ("2031-03-15 00:00", [1, 2, 3, 4, 8, 9]),
+        ("2031-03-15 17:00", [1, 2, 3, 4, 7, 8]),
+        ("2031-03-16 00:00", [1, 2, 3, 4, 7]),
+    ],
+)
+def test_a_shortlist_has_the_rules_that_could_pay_and_no_others(moment, expected):
+    rules = rules_of(
+        [
+            spend(),
+            bonus(skus=("jam", " TEA")),
+            bonus(skus=("JAM",), categories=("Fuel",)),
+            bonus(stores=("S1",)),
+            bonus(stores=("S2",)),
+            bonus(status="DISABLED"),
+            bonus(skus=("JAM",)),
+            bonus(starts=date(2031, 3, 15), ends=date(2031, 3, 15)),
+            bonus(ends=datetime.fromisoformat("2031-03-15 17:00")),
+        ]
+    )
+    book = EarningBook([*rules, EarningRule(7, 10, SATURDAY.occurred_at, 0, bonus())])
+    basket = replace(SATURDAY, occurred_at=at(moment))
+
+    shortlist = shortlists.at(book, basket.occurred_at, ZONE).for_basket(basket)
+    by_all = engine.earn(basket, book.at(basket.occurred_at), Facts(), ZONE)
+
+    assert [each.rule_id for each in shortlist] == expected == list(keeping.awards_of(by_all))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from services.imports.purchase_lists import PurchaseList
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 from tests.harness.books import on
 from tests.imports.files import press, upload
@@ -58,11 +59,26 @@ def test_a_preview_counts_earlier_purchases_across_batches(desk, load):
     once = {"id": 2, "kind": "BONUS", "points": 100, "times": 1}
     by_night = {"id": 3, "kind": "BONUS", "points": 1000, "hours": "00:00-01:00"}
     give_rules(desk, POINT_A_DOLLAR, once, by_night)
-    filler = ["2004,F,,TEA,,,1,,2031-03-01"] * 600
+    filler = ["2004,F,,TEA,,,1,,2031-03-01"] * PurchaseList.batch_rows
     listed = receipts("1004,A,,TEA,,,5,,2031-03-01", *filler, "1004,B,,TEA,,,5,,2031-03-02 00:30")
-    assert "2 members and 1,810 points" in upload(desk, listed, "purchases").text
+    assert "2 members and 3,210 points" in upload(desk, listed, "purchases").text
     load(desk, "purchases", listed)
-    assert desk.balances("1004", "2004") == [1110, 700]
+    assert desk.balances("1004", "2004") == [1110, 2100]
+
+
+def test_each_receipt_meets_the_stored_history_of_its_own_period(desk, load):
+    weekly = {"id": 2, "kind": "BONUS", "points": 100, "times": 1, "every": "WEEK"}
+    doubled = {"id": 3, "kind": "MULTIPLIER", "multiplier": "2", "tiers": ["TIER1"]}
+    tiering = {"basis": "SPEND", "currency": "USD", "period": "MONTH", "thresholds": {"TIER1": 50}}
+    give_rules(desk, POINT_A_DOLLAR, weekly, doubled, tiering=tiering)
+    load(desk, "purchases", receipts("1004,A,,TEA,,,50,,2031-01-06"))
+
+    # A tier that is earned in January lasts through February.
+    days = ("01-07", "02-03", "02-04", "03-03")
+    rows = (f"{card},{card}-{day},,TEA,,,1,,2031-{day}" for day in days for card in (1004, 2004))
+    load(desk, "purchases", receipts(*rows))
+
+    assert desk.balances("1004", "2004") == [150 + 2 + 102 + 2 + 101, 101 + 101 + 1 + 101]
 
 
 def test_an_undo_returns_the_purchases_and_frees_their_receipts(desk, load):
