@@ -3,7 +3,7 @@
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from models.base import Base, Document, Serial
+from models.base import Base, Document, Serial, partial_index
 
 
 class DayTotal(Base):
@@ -40,6 +40,11 @@ class LotTotal(Base):
     """What a day added to, or took from, the lots of one age."""
 
     __tablename__ = "lot_totals"
+    __table_args__ = (
+        partial_index(
+            "ix_lot_totals_pending", "free_by", "booked_on", "points", where="free_by IS NOT NULL"
+        ),
+    )
 
     id: Mapped[Serial]
     folded_through: Mapped[int]
@@ -47,6 +52,31 @@ class LotTotal(Base):
     booked_on: Mapped[str] = mapped_column(index=True)
     earned_in: Mapped[str]  # YYYY-MM
     lasts_into: Mapped[str | None]  # the month of the lots' own last day
+    free_by: Mapped[int | None]  # if they may be pending: when that ends, up to a quarter hour
+
+    points: Mapped[int]
+
+
+class TierMove(Base):
+    """A member's change of tier, until it is folded into the tier totals."""
+
+    __tablename__ = "tier_moves"
+
+    id: Mapped[Serial]
+    member_id: Mapped[int]
+    entries: Mapped[int]  # how many they had then
+    old_tier: Mapped[str]
+    new_tier: Mapped[str]
+
+
+class TierTotal(Base):
+    """The points of a day whose members have since gone from one tier to another."""
+
+    __tablename__ = "tier_totals"
+
+    booked_on: Mapped[str] = mapped_column(primary_key=True)
+    old_tier: Mapped[str] = mapped_column(primary_key=True)
+    new_tier: Mapped[str] = mapped_column(primary_key=True)
 
     points: Mapped[int]
 

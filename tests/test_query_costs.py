@@ -18,6 +18,7 @@ GROWING = "members|cards|search_terms|entries|holds|activities|deliveries|member
 GROWING += "|transactions|lots|allocations|purchases|returns|awards"
 SHARED = (
     "program|partners|access_tokens|rules|rule_versions|webhooks|counters|day_totals|lot_totals"
+    "|tier_totals"
 )
 
 

@@ -49,7 +49,7 @@ def page(
     after: str | None,
     limit: int,
 ) -> Page:
-    now, last_id = clock.now(), totals.last_transaction()
+    now, last_id = clock.now(), totals.unfolded().through
     wanted, ends = [history.concerns(partner_id)], now + 1
     if day:
         starts, ends = _bounds(program, day, now)

@@ -6,20 +6,36 @@ a mark, and a reader adds the few transactions that lie beyond it.
 
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import ColumnElement, Row, Select, case, func, literal, select, text, union_all
+from sqlalchemy import (
+    ColumnElement,
+    Row,
+    Select,
+    bindparam,
+    case,
+    cast,
+    func,
+    literal_column,
+    select,
+    text,
+    union_all,
+    update,
+)
 from sqlalchemy.orm import aliased
 
-from models.base import db
+from models.base import WHOLE, db
 from models.books import DayTotal, LotTotal
 from models.ledger import Allocation, Entry, Lot, Transaction, TransactionType
-from services.base.database.statements import constant, total
+from services.base import clock
+from services.base.database.statements import Statement, constant, insert_row, total
 from services.base.database.transactions import transactional
 from services.program.current import lock_program
 
 Totals = type[DayTotal] | type[LotTotal]
 Query = Select[*tuple[Any, ...]]
+Instant = TypeVar("Instant", int, ColumnElement[int])
 Rows = Sequence[Row[*tuple[Any, ...]]]
 
 KEYS: dict[Totals, tuple[str, ...]] = {
@@ -27,7 +43,7 @@ KEYS: dict[Totals, tuple[str, ...]] = {
         *("booked_on", "type", "voided_type", "sign", "business_unit", "issuer_id", "reward_id"),
         *("redeemer_id", "currency", "rep", "tier"),
     ),
-    LotTotal: ("booked_on", "earned_in", "lasts_into"),
+    LotTotal: ("booked_on", "earned_in", "lasts_into", "free_by"),
 }
 SUMS: dict[Totals, tuple[str, ...]] = {
     DayTotal: ("transactions", "points", "waived", "restored", "owed", "forgiven", "value_minor"),
@@ -35,6 +51,15 @@ SUMS: dict[Totals, tuple[str, ...]] = {
 }
 
 _BATCH = 20_000
+_QUARTER_HOUR = 15 * clock.MINUTE  # in every zone, a day ends on one
+_ENDS = Statement(
+    select(
+        *(
+            select(func.coalesce(func.max(each), literal_column("0"))).scalar_subquery()
+            for each in (DayTotal.folded_through, Transaction.id)
+        )
+    )
+)
 _WRITERS = text(
     "SELECT virtualtransaction FROM pg_locks WHERE relation = 'transactions'::regclass "
     "AND database = (SELECT oid FROM pg_database WHERE datname = current_database()) "
@@ -42,35 +67,46 @@ _WRITERS = text(
 )
 
 
-def mark() -> int:
-    return db.session.scalar(select(func.max(DayTotal.folded_through))) or 0
+class Run(NamedTuple):
+    """Of transactions, by their ids."""
+
+    after: int
+    through: int
 
 
-def last_transaction() -> int:
-    return db.session.scalar(select(func.max(Transaction.id))) or 0
+def unfolded() -> Run:
+    """From the mark to the last transaction."""
+    return Run(*_ENDS.one())
 
 
-def from_ledger(model: Totals, after: int, through: int) -> Query:
-    """The totals of a run of transactions: the keys, then the sums."""
+@cache
+def from_ledger(model: Totals) -> Query:
+    """The totals of a run of transactions: the keys, then the sums. It takes a `Run`'s fields."""
     # Written out, so that PostgreSQL plans for a short run when it is one.
-    first, last = (literal(each, literal_execute=True) for each in (after + 1, through))
-    moves = (_entries if model is DayTotal else _lot_moves)(Transaction.id.between(first, last))
+    after, through = (bindparam(name, type_=WHOLE, literal_execute=True) for name in Run._fields)
+    wanted = (Transaction.id > after) & (Transaction.id <= through)
+    moves = (_entries if model is DayTotal else _lot_moves)(wanted)
     keys = [moves.c[name] for name in KEYS[model]]
     return select(*keys, *(total(moves.c[name]).label(name) for name in SUMS[model])).group_by(
         *keys
     )
 
 
+def add_up(model: Totals, run: Run) -> Rows:
+    if run.after >= run.through:
+        return []
+    return db.session.execute(from_ledger(model), run._asdict()).all()
+
+
 def fold() -> None:
     """Safe to run anywhere, at any time. It adds up outside the write that tills wait for."""
-    if mark() >= (settled := _last_settled()):
-        return
-    while (after := mark()) < settled:
+    settled = _last_settled()
+    while (after := unfolded().after) < settled:
         later = select(Transaction.id).where(Transaction.id > after, Transaction.id <= settled)
         through = (
             db.session.scalar(later.order_by(Transaction.id).offset(_BATCH).limit(1)) or settled
         )
-        sums = {each: db.session.execute(from_ledger(each, after, through)).all() for each in KEYS}
+        sums = {each: add_up(each, Run(after, through)) for each in KEYS}
         if not sums[DayTotal]:  # a damaged ledger, which `verify` names
             return
         _add(sums, after, through)
@@ -78,8 +114,8 @@ def fold() -> None:
 
 def _last_settled() -> int:
     """No transaction with a lower id is still to be committed, as it can be on PostgreSQL."""
-    last = last_transaction()
-    if db.engine.dialect.name == "sqlite" or last <= mark():
+    mark, last = unfolded()
+    if db.engine.dialect.name == "sqlite" or last <= mark:
         return last
     writers = set(db.session.scalars(_WRITERS))
     for _ in range(100):
@@ -93,20 +129,29 @@ def _last_settled() -> int:
 @transactional
 def _add(sums: dict[Totals, Rows], after: int, through: int) -> None:
     lock_program()
-    if mark() != after:  # another process got there first
+    if unfolded().after != after:  # another process got there first
         return
     for model, rows in sums.items():
         keys, on_those_days = KEYS[model], model.booked_on.in_({row.booked_on for row in rows})
-        query = select(model).where(on_those_days).execution_options(populate_existing=True)
-        found: Sequence[Any] = db.session.scalars(query).all()
-        stored = {tuple(getattr(each, name) for name in keys): each for each in found}
-        for row in rows:
-            if (record := stored.get(tuple(row[: len(keys)]))) is None:
-                db.session.add(model(**row._asdict(), folded_through=through))
-                continue
-            record.folded_through = through
-            for name in SUMS[model]:
-                setattr(record, name, getattr(record, name) + getattr(row, name))
+        known = select(model.id, *(getattr(model, name) for name in keys)).where(on_those_days)
+        ids = {tuple(row[1:]): row.id for row in db.session.execute(known)}
+        given = [
+            row._asdict() | {"key": ids.get(tuple(row[: len(keys)])), "folded_through": through}
+            for row in rows
+        ]
+        create, increase = _writes(model)
+        create.run_each([row for row in given if row["key"] is None])
+        increase.run_each([row for row in given if row["key"] is not None])
+
+
+@cache
+def _writes(model: Totals) -> tuple[Statement, Statement]:
+    more = {name: getattr(model, name) + bindparam(name) for name in SUMS[model]}
+    increase = update(model).where(model.id == bindparam("key"))
+    return (
+        Statement(insert_row(model)),
+        Statement(increase.values(folded_through=bindparam("folded_through"), **more)),
+    )
 
 
 def _entries(wanted: ColumnElement[bool]) -> Any:
@@ -150,9 +195,17 @@ def month_of(day: Any) -> ColumnElement[str]:
     return func.substr(day, text("1"), text("7"))
 
 
+def next_quarter_hour(instant: Instant) -> Instant:
+    """Or the instant itself, if it is on one."""
+    return (instant + (_QUARTER_HOUR - 1)) // _QUARTER_HOUR * _QUARTER_HOUR
+
+
 def _lot_moves(wanted: ColumnElement[bool]) -> Any:
-    months = (
+    # In no zone does a transaction's booked day end before this.
+    may_be_pending = Lot.available_at > Transaction.occurred_at - 2 * clock.DAY
+    keys = (
         month_of(Lot.earned_on).label("earned_in"),
         month_of(Lot.last_day).label("lasts_into"),
+        case((may_be_pending, next_quarter_hour(cast(Lot.available_at, WHOLE)))).label("free_by"),
     )
-    return union_all(*lot_changes(wanted, Transaction.booked_on, *months)).subquery()
+    return union_all(*lot_changes(wanted, Transaction.booked_on, *keys)).subquery()

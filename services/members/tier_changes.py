@@ -17,7 +17,7 @@ from services.base.database.statements import Statement
 from services.base.database.transactions import transactional
 from services.events import activity
 from services.events.outbox import Outbox
-from services.ledger import accounts
+from services.ledger import accounts, tier_totals
 from services.ledger.accounts import Account
 from services.members import tiers
 from services.members.tiers import Standing
@@ -40,6 +40,8 @@ def note(program: Program, account: Account, standing: Standing, outbox: Outbox)
     follows_grant = program.settings.tiering is None and account.tier_until is None
     account.current_tier = None if follows_grant else standing.tier
     account.tier_review_on = standing.until
+    if (after := account.current_tier or account.tier) != before:
+        tier_totals.note_move(account.id, before, after)
     if standing.tier != program.rule_tier(before):
         title = (
             f"Tier changed from {program.tier_name(before)} to {program.tier_name(standing.tier)}"

@@ -12,7 +12,7 @@ from services.base.config import Config
 from services.base.database import faults, upkeep
 from services.events import sender
 from services.imports import uploads
-from services.ledger import totals
+from services.ledger import tier_totals, totals
 from services.members import tier_changes
 from services.operations import erasure, housekeeping, jobs, nodes
 from services.operations.jobs import Work
@@ -42,7 +42,8 @@ class Background:
                 (self._import, 0.5),
                 (upkeep.tend, 3),
                 (erasure.wipe_files, 2),
-                (totals.fold, 30),
+                (totals.fold, 2),  # a report adds up whatever is newer
+                (tier_totals.fold, 2),
                 (tier_changes.review_due, 3),
                 (partial(housekeeping.run_if_due, self._config.idle_timeout), 20),
             )

@@ -85,7 +85,7 @@ def _stamp(books: Books, period: Period) -> tuple[str, int]:
 
 
 def _draft(books: Books, period: Period) -> _Draft:
-    bases = valuation.for_each_day(books, period)
+    bases = {day: valuation.in_full(books, day) for day in period.each_day()}
     return _Draft(
         _stamp(books, period),
         valuation.to_store(bases),
@@ -112,7 +112,7 @@ def _seal(
             last_day=period.last,
             closed_at=clock.now(),
             actor=actor.name,
-            last_transaction=books.last_transaction or None,
+            last_transaction=books.unfolded.through or None,
             bases=draft.bases,
             reports=draft.reports,
             digest=digest_of(draft.bases, draft.reports),

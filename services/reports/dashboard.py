@@ -4,20 +4,28 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import date
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 
-from models.base import db
 from models.ledger import Reservation, ReservationState
 from services.base import clock, days
-from services.base.database.statements import constant, total
+from services.base.database.statements import Statement, constant, total
 from services.base.database.transactions import snapshot
 from services.base.progress import Steps
 from services.program.current import Program
 from services.reports import liability, valuation
-from services.reports.books import Books
+from services.reports.books import MONTH, Books
 from services.reports.periods import Period
 
 _MONTHS = 12
+_HOLDS = Statement(
+    select(
+        Reservation.currency,
+        *(func.count(), total(Reservation.points), total(Reservation.value_minor)),
+    )
+    .where(Reservation.state == constant(ReservationState.OPEN))
+    .where(Reservation.expires_at > bindparam("now"))
+    .group_by(Reservation.currency)
+)
 
 
 @dataclass(frozen=True)
@@ -45,13 +53,7 @@ def summary(program: Program) -> Steps[Summary]:
     with snapshot(replica=True):
         books = Books(program)
         outstanding, months = valuation.at_end_of(books, today), _months(books, today)
-        sums = (func.count(), total(Reservation.points), total(Reservation.value_minor))
-        holds = db.session.execute(
-            select(Reservation.currency, *sums)
-            .where(Reservation.state == constant(ReservationState.OPEN))
-            .where(Reservation.expires_at > clock.now())
-            .group_by(Reservation.currency)
-        ).all()
+        holds = _HOLDS.rows(now=clock.now())
     return Summary(
         outstanding,
         months,
@@ -65,11 +67,12 @@ def _months(books: Books, today: days.Day) -> list[Month]:
     this_month = days.first_of(days.month_of(today))
     starts = [days.months_after(this_month, 1 + n - _MONTHS) for n in range(_MONTHS)]
     moved: dict[days.Month, Counter[str]] = defaultdict(Counter)
-    year = books.sums(Period(starts[0], today), "booked_on", "type", "voided_type")
-    for (day, kind, voided), sums in year.items():
+    year = books.sums(Period(starts[0], today), MONTH, "type", "voided_type")
+    for (month, kind, voided), sums in year.items():
         for line, _, points in liability.posted(kind, voided, sums):
-            moved[days.month_of(day)][line] += points
-    closing, months = books.up_to(days.before(starts[0]))["points"], []
+            moved[month][line] += points
+    closing = books.up_to(today)["points"] - sum(lines.total() for lines in moved.values())
+    months = []
     for start in starts:
         lines = moved[days.month_of(start)]
         closing += lines.total()

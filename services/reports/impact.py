@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 from sqlalchemy import case, func, select, tuple_
 
-from models.base import db
 from models.ledger import Reservation, ReservationState
-from models.members import Member
-from services.base import calendar, clock
+from services.base import calendar, clock, days
 from services.base.database.paging import in_batches
-from services.base.database.statements import total
+from services.base.database.transactions import snapshot
 from services.base.progress import Steps
 from services.base.refusals import Refusal
 from services.program.current import Program
 from services.program.terms import RuleBook, RuleInForce, Slot, Terms
+from services.reports.books import Books
 from services.reports.valuation import Money
 from services.rules import coverage
 
@@ -117,10 +116,9 @@ def _large_change(program: Program, rule_id: int, terms: Terms) -> str | None:
 
 def _balances_by_tier(program: Program) -> Counter[str]:
     balances: Counter[str] = Counter()
-    current = func.coalesce(Member.current_tier, Member.tier)
-    sums = select(current, total(Member.balance)).group_by(current)
-    for tier, points in db.session.execute(sums):
-        balances[program.rule_tier(tier)] += points
+    with snapshot(replica=True):
+        for tier, points in Books(program).points_by_tier(days.NEVER).items():
+            balances[program.rule_tier(tier)] += points
     return balances
 
 

@@ -56,7 +56,7 @@ def posted(kind: str, voided: str | None, sums: Counter[str]) -> Iterator[tuple[
 
 
 def roll_forward(books: Books, period: Period) -> Table:
-    rolled = _roll(books, period)
+    rolled, closing = _roll(books, period), valuation.in_full(books, period.last)
 
     def rows(line: str, points: int | None, value: Any) -> Iterator[tuple[Any, ...]]:
         """A row for each currency. Only the first has the points, so that the column adds up."""
@@ -73,9 +73,9 @@ def roll_forward(books: Books, period: Period) -> Table:
         table += rows(line, sum(each.points for each in ours), _sum(each.value for each in ours))
     table += rows("Closing", rolled.closing.points, rolled.closing.value)
     table += rows("Value of closing", None, rolled.closing.value)
-    for line, points in rolled.closing.apart.items():
-        by_rule = rolled.closing.value_of(Counter({NO_TIER: points}))
-        table += rows(line, points, rolled.closing.vouchers if line == vouchers.LINE else by_rule)
+    for line, points in closing.apart.items():
+        by_rule = closing.value_of(Counter({NO_TIER: points}))
+        table += rows(line, points, closing.vouchers if line == vouchers.LINE else by_rule)
     note = (
         "Issued includes opening balances, and is net of points taken back. Revaluation is what "
         "changes of rules and tiers, and rounding, did to the value. Pending points are part of "

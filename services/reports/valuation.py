@@ -1,34 +1,25 @@
 """What points are worth at the end of a day. Each currency keeps a total of its own."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-from sqlalchemy import bindparam, exists, func, select, union_all
+from sqlalchemy import select
 
 from models.base import Document, db
-from models.ledger import Entry, Lot, Transaction
-from models.members import NO_TIER, Member
+from models.members import NO_TIER
 from models.program import Category, Rule, RuleVersion, VersionState
-from services.base import calendar, clock
-from services.base.database.statements import Statement, total
+from services.base import calendar
 from services.base.days import Day
-from services.ledger import totals
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, RuleBook, RuleInForce, Terms
-from services.reports import vouchers
-from services.reports.books import Books, booked_after
-from services.reports.periods import Period
+from services.reports import pending, vouchers
+from services.reports.books import Books
 
 Money = Counter[str]  # minor units by currency
-
-_TIER = func.coalesce(Member.current_tier, Member.tier)
-_ANY_PENDING = Statement(
-    select(exists().where(Lot.available_at > bindparam("end"), Lot.earned_at <= bindparam("end")))
-)
 
 
 class Rate(NamedTuple):
@@ -51,7 +42,8 @@ class Basis:
     method: str  # how the value was reached, for the reader
     after_months: int
     accounts: dict[str, str]
-    apart: dict[str, int]  # the points of the lines that follow Closing
+    # Only `in_full` works these out.
+    apart: dict[str, int] = field(default_factory=dict)  # the points of the lines after Closing
     vouchers: dict[str, int] = field(default_factory=dict)  # the unused ones' value, by currency
 
     @classmethod
@@ -74,8 +66,22 @@ class Basis:
 
 def at_end_of(books: Books, day: Day) -> Basis:
     if day not in books.bases:
-        books.bases[day] = _stored(books, day) or for_each_day(books, Period(day, day))[day]
+        books.bases[day] = _stored(books, day) or _worked_out(books, day)
     basis: Basis = books.bases[day]
+    return basis
+
+
+def in_full(books: Books, day: Day) -> Basis:
+    """With the lines that follow Closing."""
+    if (basis := at_end_of(books, day)).apart:
+        return basis
+    cost, worth = vouchers.unused_at_end_of(books.program, day)
+    apart = {
+        pending.LINE: pending.at_end_of(books, day),
+        "Owed": books.up_to(day)["owed"],
+        vouchers.LINE: cost,
+    }
+    books.bases[day] = basis = replace(basis, apart=apart, vouchers=worth)
     return basis
 
 
@@ -95,46 +101,24 @@ def _stored(books: Books, day: Day) -> Basis | None:
     return replace(later, points=0, value=value, apart=apart, vouchers={})
 
 
-def for_each_day(books: Books, period: Period) -> dict[Day, Basis]:
-    """By the rules that were in force at the end of each, and the tiers that members have now."""
-    program, history, settings = books.program, _rule_history(), books.program.settings
-    found = {day: _rates(program, history, day) for day in period.each_day()}
-    tiers = {tier for rates, _ in found.values() for tier in rates} - {NO_TIER}
-    balances, later_moves = _by_tier(tiers, period.first)
-    moved, so_far, bases = books.sums(period, "booked_on"), books.up_to(period.first), {}
-    for day, (rates, method) in found.items():
-        if day != period.first:
-            so_far.update(moved.get((day,), {}))
-        points, by_tier = so_far["points"], Counter(balances)
-        for booked_on, tier, later in later_moves:
-            by_tier[tier] -= later if booked_on > day else 0
-        by_tier[NO_TIER] = points - by_tier.total()
-        uncovered = sum(n for tier, n in by_tier.items() if not rates.keys() & {tier, NO_TIER})
-        if rates and uncovered:
-            method += (
-                f" No rule there covers {program.formats.points(uncovered)}, so they are left out."
-            )
-        cost, worth = vouchers.unused_at_end_of(program, day)
-        apart = {"Pending": _pending(program, day), "Owed": so_far["owed"], vouchers.LINE: cost}
-        months, accounts = settings.expiry.after_months, dict(settings.accounts)
-        basis = Basis(rates, points, {}, method, months, accounts, apart, worth)
-        bases[day] = replace(basis, value=dict(basis.value_of(by_tier)))
-    books.bases |= bases
-    return bases
+def _worked_out(books: Books, day: Day) -> Basis:
+    """By the rules that were in force at its end, and the tiers that members have now."""
+    program, settings = books.program, books.program.settings
+    rates, method = _rates(program, _rule_history(program.revision), day)
+    points = books.up_to(day)["points"]
+    is_by_tier = bool(rates.keys() - {NO_TIER})
+    by_tier = books.points_by_tier(day) if is_by_tier else Counter({NO_TIER: points})
+    uncovered = sum(n for tier, n in by_tier.items() if not rates.keys() & {tier, NO_TIER})
+    if rates and uncovered:
+        method += (
+            f" No rule there covers {program.formats.points(uncovered)}, so they are left out."
+        )
+    basis = Basis(rates, points, {}, method, settings.expiry.after_months, dict(settings.accounts))
+    return replace(basis, value=dict(basis.value_of(by_tier)))
 
 
-def _pending(program: Program, day: Day) -> int:
-    """What is in the lots that were still pending then, less what was booked later."""
-    end = min(calendar.end_of(date.fromisoformat(day), program.zone), clock.now())
-    if not _ANY_PENDING.one(end=end)[0]:
-        return 0
-    is_pending = Lot.available_at > end
-    later = union_all(*totals.lot_changes(booked_after(day) & is_pending)).subquery()
-    left = select(total(Lot.remaining)).where(is_pending).scalar_subquery()
-    return int(db.session.scalars(select(left - total(later.c.points))).one())
-
-
-def _rule_history() -> RuleBook:
+@lru_cache(maxsize=1)
+def _rule_history(_revision: str) -> RuleBook:
     """Every accepted version, from when it came into force."""
     timelines: dict[int, list[RuleInForce]] = {}
     query = select(RuleVersion, Rule.created_at).join_from(RuleVersion, Rule)
@@ -168,20 +152,3 @@ def _rates(program: Program, history: RuleBook, day: Day) -> tuple[dict[str, Rat
         f"minimum, under the {CATEGORY_NAMES[place[1]]} rule for each member's tier that was in "
         "force at the end of the last day."
     )
-
-
-def _by_tier(tiers: set[str], day: Day) -> tuple[dict[str, int], Sequence[tuple[Day, str, int]]]:
-    """These tiers' balances now, and what each later day moved. Most programs need neither."""
-    if not tiers:
-        return {}, []
-    theirs = _TIER.in_(tiers)
-    balances = select(_TIER, total(Member.balance)).where(theirs).group_by(_TIER)
-    moves = (
-        select(Transaction.booked_on, _TIER, total(Entry.points))
-        .join_from(Transaction, Entry)
-        .join(Member, Member.id == Entry.member_id)
-        .where(theirs, booked_after(day))
-        .group_by(Transaction.booked_on, _TIER)
-    )
-    now = {row[0]: row[1] for row in db.session.execute(balances)}
-    return now, [(day, tier, points) for day, tier, points in db.session.execute(moves)]

@@ -1,15 +1,17 @@
 """The stored totals and the closed months must be what the ledger adds up to."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from sqlalchemy import func, or_, select, union_all
 
 from models.base import db
 from models.books import ClosedMonth, DayTotal, LotTotal
-from models.ledger import Transaction
+from models.ledger import Entry, Transaction
+from models.members import Member
 from services.base import days
 from services.base.database.statements import total
-from services.ledger import totals
+from services.ledger import tier_totals, totals
 from services.program.current import current_program
 from services.reports import billing, closing
 from services.reports.books import Books
@@ -24,11 +26,14 @@ _FROM_THE_LEDGER_ALONE = {
 
 
 def mismatches() -> Iterator[str]:
-    if (mark := totals.mark()) > totals.last_transaction():
+    mark, last = totals.unfolded()
+    if mark > last:
         yield "The stored totals count transactions that the ledger does not have."
     for model, name in ((DayTotal, "day"), (LotTotal, "ageing")):
         for day in _wrong_days(model, mark):
             yield f"The stored {name} totals of {day} differ from the ledger."
+    for day in _wrong_days_by_tier():
+        yield f"The stored tier totals of {day} differ from the ledger and its members' tiers."
     books, previous = Books(current_program()), None
     for last_day in db.session.scalars(select(ClosedMonth.last_day).order_by(ClosedMonth.last_day)):
         period = Period.of_month(days.month_of(last_day))
@@ -43,10 +48,26 @@ def mismatches() -> Iterator[str]:
 def _wrong_days(model: totals.Totals, mark: int) -> list[str]:
     keys, sums = totals.KEYS[model], totals.SUMS[model]
     stored = select(*(getattr(model, n) for n in keys), *(-getattr(model, n) for n in sums))
-    both = union_all(totals.from_ledger(model, 0, mark), stored).subquery()
+    both = union_all(totals.from_ledger(model), stored).subquery()
     wrong = select(both.c.booked_on).group_by(*(both.c[name] for name in keys))
     wrong = wrong.having(or_(*(total(both.c[name]) != 0 for name in sums)))
-    return sorted(set(db.session.scalars(wrong)))
+    return sorted(set(db.session.scalars(wrong, totals.Run(0, mark)._asdict())))
+
+
+def _wrong_days_by_tier() -> list[str]:
+    now = func.coalesce(Member.current_tier, Member.tier)
+    moved = (
+        select(tier_totals.BOOKED_ON, Entry.tier.label("old_tier"), now.label("new_tier"))
+        .add_columns(Entry.points)
+        .join_from(Entry, Member)
+        .where(Entry.tier != now)
+    )
+    gap: Counter[tuple[str, str]] = Counter()
+    for source, sign in ((moved.subquery(), 1), (tier_totals.MOVED, -1)):
+        for day, old, new, points in db.session.execute(tier_totals.by_day(source)):
+            gap[day, old] -= sign * points
+            gap[day, new] += sign * points
+    return sorted({day for (day, _), points in gap.items() if points})
 
 
 def _fault_in(books: Books, period: Period, closed: ClosedMonth) -> str | None:
