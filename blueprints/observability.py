@@ -11,7 +11,7 @@ from flask import Blueprint, Flask, Response, abort, current_app, g, request
 
 from blueprints import errors, json_bodies, node
 from blueprints.metrics import Metrics
-from services.base import logs
+from services.base import logs, pacing
 from services.base.config import Config
 from services.base.database import faults, schema, upkeep
 from services.base.refusals import Reason, Refusal
@@ -42,6 +42,8 @@ def register(app: Flask, config: Config) -> None:
             "actor": g.get("actor_name"),
         }
         log.info("request", extra={"facts": facts})
+        if route and route.startswith("/client/"):
+            pacing.note_till(seconds)
         if metrics and route:
             metrics.observe(request.method, route, response.status_code, seconds)
         return response

@@ -18,6 +18,7 @@ from commands.stopping import end_with_parent, relay_stop_signal
 from commands.support import note, open_app, settings_of, warn
 from models.base import db
 from services.access import first_admin
+from services.base import pacing
 from services.base.config import Config
 from services.base.database import faults, requirements
 from services.base.refusals import Reason, Refusal
@@ -106,6 +107,7 @@ def run_server(
     for pool in db.engines.values():
         pool.dispose()  # a connection must not cross a fork
     _share_metrics(settings_of(app))
+    pacing.share_with_workers()
     cores = 1 if sys.platform == "win32" else usable_cores()
     server = Granian(
         "pointdesk",

@@ -1,14 +1,14 @@
 """What a draft earning rule would have cost on past purchases, beside the rules in force."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from heapq import nlargest
 from math import ceil
 from typing import NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select
 
 from models.base import db
 from models.members import Member
@@ -27,7 +27,18 @@ from services.rules.earning_warnings import point_value
 DAYS = 90
 MOST_PURCHASES = 3000  # it is worked out again as someone types
 _BATCH = 250
+_STRETCH = 20_000
 _LARGEST = 5
+
+
+class _Stretch(NamedTuple):
+    """What the purchases with a range of ids come to."""
+
+    after: int
+    purchases: int
+    first_at: int
+    last_at: int
+    buyer: int
 
 
 class MemberChange(NamedTuple):
@@ -128,7 +139,7 @@ def assess(program: Program, rule_id: int, terms: EarningTerms) -> Steps[Cost]:
         starts, ends = terms.window(program.zone)
         cost.runs_for = ends - starts
     with snapshot(replica=True):
-        ids, one_in, midway = _choose(cost)
+        ids, one_in, midway = yield from _choose(cost)
         before, after = (_Replay(program, rules, midway=midway) for rules in (in_force, drafted))
         for start in range(0, len(ids), _BATCH):
             yield start / len(ids)
@@ -139,24 +150,44 @@ def assess(program: Program, rule_id: int, terms: EarningTerms) -> Steps[Cost]:
     return cost
 
 
-def _choose(cost: Cost) -> tuple[list[int], int, bool]:
+def _choose(cost: Cost) -> Steps[tuple[list[int], int, bool]]:
     """All purchases; or the latest days'; or in those days, the purchases of one member in many.
 
     Also returns that number, and whether earlier purchases are left out.
     """
     wanted = [Purchase.currency == cost.currency]
-    spread = select(func.count(), func.min(Purchase.occurred_at), func.max(Purchase.occurred_at))
-    ever, first, last = count, *_ = db.session.execute(spread.where(*wanted)).one()
+    last_id = db.session.scalar(select(func.max(Purchase.id))) or 0
+    stretches = yield from _survey(range(0, last_id, _STRETCH), wanted)
+    ever = sum(each.purchases for each in stretches)
     if ever > MOST_PURCHASES:
-        wanted.append(Purchase.occurred_at > last - DAYS * clock.DAY)
-        count, first, last = db.session.execute(spread.where(*wanted)).one()
-    cost.purchases, cost.first_at, cost.last_at = count, first or 0, last or 0
-    if (one_in := max(ceil(count / MOST_PURCHASES), 1)) > 1:
+        since = max(each.last_at for each in stretches) - DAYS * clock.DAY
+        wanted.append(Purchase.occurred_at > since)
+        stretches = yield from _survey([s.after for s in stretches if s.last_at > since], wanted)
+    cost.purchases = sum(each.purchases for each in stretches)
+    cost.first_at = min((each.first_at for each in stretches), default=0)
+    cost.last_at = max((each.last_at for each in stretches), default=0)
+    if (one_in := max(ceil(cost.purchases / MOST_PURCHASES), 1)) > 1:
         # Whole members, so that limits per member hold. One who did buy is always among them.
-        buyer = db.session.scalars(select(Purchase.member_id).where(*wanted).limit(1)).one()
-        wanted.append(Purchase.member_id % one_in == buyer % one_in)
-    ids = db.session.scalars(select(Purchase.id).where(*wanted).limit(2 * MOST_PURCHASES))
-    return sorted(ids), one_in, count < ever
+        wanted.append(Purchase.member_id % one_in == stretches[0].buyer % one_in)
+    ids: list[int] = []
+    for each in stretches:
+        yield 0
+        ids += db.session.scalars(select(Purchase.id).where(_within(each.after), *wanted))
+    return sorted(ids)[: 2 * MOST_PURCHASES], one_in, cost.purchases < ever
+
+
+def _survey(starts: Iterable[int], wanted: list[ColumnElement[bool]]) -> Steps[list[_Stretch]]:
+    """A stretch at a time, so that it can give way to tills. Empty ones are left out."""
+    times = (func.min(Purchase.occurred_at), func.max(Purchase.occurred_at))
+    query, found = select(func.count(), *times, func.min(Purchase.member_id)).where(*wanted), []
+    for after in starts:
+        yield 0
+        found.append(_Stretch(after, *db.session.execute(query.where(_within(after))).one()))
+    return [each for each in found if each.purchases]
+
+
+def _within(after: int) -> ColumnElement[bool]:
+    return Purchase.id.between(after + 1, after + _STRETCH)
 
 
 def _count(program: Program, cost: Cost, bought: Bought, before: _Replay, after: _Replay) -> None:

@@ -19,7 +19,7 @@ from services.desk import closing
 from services.earning import purchases, returns, rewards
 from services.earning.baskets import Basket, Line
 from services.earning.sales import Item, Refund, Sale
-from services.ledger import expiry, extensions, history, last_days, totals, voids
+from services.ledger import expiry, extensions, history, last_days, tier_totals, totals, voids
 from services.members import households, lookup, profiles, tiers
 from services.program.current import current_program
 from services.redeeming import (
@@ -254,6 +254,7 @@ class Machine:
     def tidy(self, _wallet, _program):
         redemptions.close_lapsed()
         totals.fold()
+        tier_totals.fold()
 
     def set_expiry(self, _wallet, _program):
         model = self.model

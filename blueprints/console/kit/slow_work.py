@@ -1,6 +1,7 @@
 """Reports, previews and exports, which can read the whole ledger.
 
-A worker does one report and one export at a time, so they never take the threads that tills need.
+A worker does one report and one export at a time, so they never take the threads that tills need,
+and each is paced, so that they leave tills most of the processor.
 """
 
 import threading
@@ -14,6 +15,7 @@ from blueprints import errors
 from blueprints.console.kit import pages
 from blueprints.console.kit.access import actor, is_htmx
 from services.base import progress
+from services.base.pacing import paced
 from services.base.progress import Steps
 from services.base.refusals import Reason, Refusal
 from services.reports import exports
@@ -28,7 +30,7 @@ def panel(make: Callable[[], Steps[str]]) -> pages.Page:
     if not is_htmx():
         return result(make())
     try:
-        chunks = _in_turn("report", _with_progress(make()), wait=0.05)
+        chunks = _in_turn("report", _with_progress(paced(make())), wait=0.05)
     except Refusal:
         return Response(status=204, headers={"HX-Trigger": "again"})
     return Response(stream_with_context(chunks), headers={"X-Accel-Buffering": "no"})
@@ -36,12 +38,12 @@ def panel(make: Callable[[], Steps[str]]) -> pages.Page:
 
 def result(steps: Steps[T]) -> T:
     with _turn("report"):
-        return progress.finish(steps)
+        return progress.finish(paced(steps))
 
 
 def export(name: str, rows: exports.Rows, about: str | None = None) -> Response:
     """`about` tells the audit log what it holds, where its name does not."""
-    rows = _in_turn("export", rows)
+    rows = _in_turn("export", paced(rows))
     exports.record(about or name.title(), actor())
     return pages.download(name, rows)
 

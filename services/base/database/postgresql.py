@@ -43,6 +43,7 @@ _FOR_ONE_TRANSACTION = "; ".join(f"SET LOCAL {each}" for each in _SETTINGS)
 _BEGIN_WRITE = "BEGIN ISOLATION LEVEL READ COMMITTED"
 _BEGIN_SNAPSHOT = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
 NO_IDLE_LIMIT = "SET LOCAL idle_in_transaction_session_timeout = 0"
+_ONE_CORE = "SET LOCAL max_parallel_workers_per_gather = 0"  # the others are the tills'
 _END_IF_READ_ONLY = (  # one statement, so the session that it ends is serving nobody else
     "SELECT pg_terminate_backend(pg_backend_pid()) "
     "WHERE current_setting('transaction_read_only') = 'on'"
@@ -161,6 +162,7 @@ class Connection(_Impatient):
         settings = f"; {_FOR_ONE_TRANSACTION}" if self.is_pooled else ""
         self.begin_write = _BEGIN_WRITE + settings
         self.begin_snapshot = f"{_BEGIN_SNAPSHOT}{settings}; {NO_IDLE_LIMIT}"  # readers may be slow
+        self.begin_report = f"{self.begin_snapshot}; {_ONE_CORE}"
 
     def is_usable(self) -> bool:
         """An idle connection has input only if the server hung up, so no ping is needed."""

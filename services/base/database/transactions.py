@@ -77,9 +77,12 @@ def snapshot(*, replica: bool = False) -> Iterator[None]:
     db.session.expire_all()
     with if_current() if replica else nullcontext():
         connection = db.session.connection()
-        on_sqlite = connection.dialect.name == "sqlite"
         try:
-            run_sql("BEGIN" if on_sqlite else engines.driver_of(connection).begin_snapshot)
+            if connection.dialect.name == "sqlite":
+                run_sql("BEGIN")
+            else:
+                driver = engines.driver_of(connection)
+                run_sql(driver.begin_report if replica else driver.begin_snapshot)
             yield
         except BaseException:
             db.session.rollback()
