@@ -5,7 +5,6 @@ import json
 import statistics
 import subprocess
 import sys
-import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import population, shop
-from tests.harness.server import Server, loopback_session
+from tests.harness.server import Server
 
 CONNECTIONS = 8
 _runs = itertools.count(1)
@@ -93,17 +92,6 @@ class Target(Server):
         result.times += measured["times"]
         result.failures += measured["failures"]
         return result
-
-    def fetch(self, path, form=None):
-        """Seconds taken by one console request."""
-        started = time.perf_counter()
-        with loopback_session() as session:
-            data = form and form | {"csrf_token": self.csrf_token}
-            answer = session.request(
-                "POST" if form else "GET", self.url + path, data=data, headers=self.login
-            )
-        assert answer.status_code == 200, answer.text
-        return time.perf_counter() - started
 
     def worker_megabytes(self):
         workers = psutil.Process(self.process.pid).children()
