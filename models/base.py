@@ -16,7 +16,8 @@ WHOLE = BigInteger().with_variant(Integer, "sqlite")
 Serial = Annotated[int, mapped_column(WHOLE, primary_key=True)]
 Document = dict[str, Any]
 
-READING_FROM = "reading_from"  # in a session's `info`: the replica, while a report reads it
+# In a session's `info`: the replica while a report reads it, or the connection of a shared commit.
+BORROWED = "borrowed"
 
 _CONSTRAINT_NAMES = {
     "pk": "pk_%(table_name)s",
@@ -41,10 +42,13 @@ class Base(DeclarativeBase):
 
 class _Session(Session):
     def get_bind(self, *args: Any, **kwargs: Any) -> Engine | Connection:
-        return self.info.get(READING_FROM) or super().get_bind(*args, **kwargs)
+        return self.info.get(BORROWED) or super().get_bind(*args, **kwargs)
 
 
-db = SQLAlchemy(model_class=Base, session_options={"class_": _Session})
+db = SQLAlchemy(
+    model_class=Base,
+    session_options={"class_": _Session, "join_transaction_mode": "create_savepoint"},
+)
 
 
 def partial_index(name: str, *columns: str, where: str, unique: bool = False) -> Index:

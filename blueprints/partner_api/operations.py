@@ -16,6 +16,7 @@ from blueprints.partner_api.wording import ANY_ROUTE, Wording, Words
 from services.access import idempotency, sessions
 from services.access.sessions import Caller
 from services.base import bounds, tokens
+from services.base.database import shared_commits
 from services.base.refusals import Reason, Refusal
 from services.events import activity
 from services.program.current import Feature
@@ -63,6 +64,7 @@ class Operation:
             blueprint.add_url_rule(f"{self.rule}/", view.__name__, serve, methods=[self.method])
         return view
 
+    @shared_commits.welcome()
     def _serve(
         self, view: Callable[..., object], correlation_id: str = "", **path: str
     ) -> Response:

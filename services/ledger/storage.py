@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 from sqlalchemy import (
+    Dialect,
     Text,
-    any_,
     bindparam,
     case,
     cast,
@@ -18,12 +18,12 @@ from sqlalchemy import (
     select,
     update,
 )
-from sqlalchemy.dialects.postgresql import ARRAY, JSON
+from sqlalchemy.dialects.postgresql import JSON
 
 from models.base import WHOLE, Base, db
 from models.ledger import Allocation, Entry, Lot, Transaction
 from models.members import Member
-from services.base.database.statements import Statement
+from services.base.database.statements import Statement, among
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -79,7 +79,7 @@ def _from_json(name: str, columns: Mapping[str, Any]) -> Any:
     )
 
 
-def _all_rows(name: str) -> Any:
+def _all_rows(dialect: Dialect, name: str) -> Any:
     if model := _APPENDED.get(name):
         columns = {each: model.__table__.c[each].type for each in columns_of(model)}
         return insert(model).from_select(list(columns), select(_from_json(name, columns))).inline()
@@ -88,7 +88,7 @@ def _all_rows(name: str) -> Any:
     columns = {each: model.__table__.c[each].type for each in kept}
     rows = _from_json(name, columns | {"key": WHOLE, "entries_before": WHOLE})
     # The planner cannot see how few rows the JSON has, so the keys are also given by themselves.
-    is_given = model.id == any_(bindparam(f"{name}_keys", type_=ARRAY(WHOLE)))
+    is_given = among(dialect, model.id, f"{name}_keys")
     return (
         update(model).where(model.id == rows.c["key"], is_given).values(values(rows.c.__getitem__))
     )
@@ -96,8 +96,11 @@ def _all_rows(name: str) -> Any:
 
 @cache
 def _together(names: tuple[str, ...]) -> Statement:
-    *others, last = map(_all_rows, names)
-    return Statement(last.add_cte(*(each.cte() for each in others)))
+    def build(dialect: Dialect) -> Any:
+        *others, last = (_all_rows(dialect, name) for name in names)
+        return last.add_cte(*(each.cte() for each in others))
+
+    return Statement(build)
 
 
 def write(**rows: Rows) -> None:

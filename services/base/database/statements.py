@@ -6,8 +6,8 @@ type processing, so JSON goes in as text and SQLite's booleans come out as 0 and
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
 from operator import itemgetter
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from sqlalchemy import (
@@ -34,12 +34,15 @@ T = TypeVar("T")
 Row = tuple[Any, ...]
 
 _Binder = Callable[[Mapping[str, Any]], object]
+_Lengths = tuple[tuple[str, int], ...]  # of the short lists, by parameter
 
 _MOST_ROWS_KEPT = 50
+_LONGEST_SHORT_LIST = 6
 _BY_POSITION = sqlite.dialect(paramstyle="qmark")  # sqlite3 is slow to bind by name
 
 # The connection of the write under way. Asking the session for it costs as much as a small query.
 writing_on: ContextVar[Connection | None] = ContextVar("writing_on", default=None)
+_compiling_for: ContextVar[_Lengths] = ContextVar("compiling_for", default=())
 
 
 class Statement:
@@ -47,7 +50,7 @@ class Statement:
 
     def __init__(self, clause: ClauseElement | Callable[[Dialect], ClauseElement]) -> None:
         self._clause = clause
-        self._compiled: dict[str, tuple[str, _Binder]] = {}
+        self._compiled: dict[tuple[str, _Lengths], tuple[str, _Binder]] = {}
 
     def rows(self, **values: Any) -> list[Row]:
         return self._run(values, lambda cursor: list(cursor.fetchall()))
@@ -78,17 +81,26 @@ class Statement:
 
     def _run(self, values: Mapping[str, Any], read: Callable[[Any], T]) -> T:
         connection = _connection()
-        sql, bind = self._sql(connection.dialect)
+        short = [
+            (name, len(each))
+            for name, each in values.items()
+            if type(each) is list and 0 < len(each) <= _LONGEST_SHORT_LIST
+        ]
+        sql, bind = self._sql(connection.dialect, tuple(short))
+        if short:
+            items = {f"{name}__{n}": e for name, _ in short for n, e in enumerate(values[name])}
+            values = {**values, **items}
         return _on_cursor(connection, sql, lambda cursor: read(cursor.execute(sql, bind(values))))
 
-    def _sql(self, dialect: Dialect) -> tuple[str, _Binder]:
-        if dialect.name not in self._compiled:
+    def _sql(self, dialect: Dialect, short: _Lengths = ()) -> tuple[str, _Binder]:
+        if (key := (dialect.name, short)) not in self._compiled:
             clause = self._clause
             if not isinstance(clause, ClauseElement):
-                clause = clause(dialect)
+                (building := copy_context()).run(_compiling_for.set, short)
+                clause = building.run(clause, dialect)
             compiled = clause.compile(dialect=_BY_POSITION if dialect.name == "sqlite" else dialect)
-            self._compiled[dialect.name] = str(compiled), _binder(compiled)
-        return self._compiled[dialect.name]
+            self._compiled[key] = str(compiled), _binder(compiled)
+        return self._compiled[key]
 
 
 def _binder(compiled: Any) -> _Binder:
@@ -108,8 +120,8 @@ def _binder(compiled: Any) -> _Binder:
     return in_order
 
 
-def run_sql(sql: str) -> None:
-    _on_cursor(_connection(), sql, lambda cursor: cursor.execute(sql))
+def run_sql(sql: str, connection: Connection | None = None) -> None:
+    _on_cursor(connection or _connection(), sql, lambda cursor: cursor.execute(sql))
 
 
 def _connection() -> Connection:
@@ -133,7 +145,12 @@ def _on_cursor(connection: Connection, sql: str, work: Callable[[Any], T]) -> T:
 
 
 def among(dialect: Dialect, target: SQLColumnExpression[Any], name: str) -> ColumnElement[bool]:
-    """`target IN (…)` for a list parameter of any length, without changing the SQL."""
+    """`target IN (…)` for a list parameter of any length.
+
+    A short list is spelled out, as PostgreSQL would plan a statement with an array on every run.
+    """
+    if length := dict(_compiling_for.get()).get(name):
+        return target.in_([bindparam(f"{name}__{n}") for n in range(length)])
     if dialect.name == "sqlite":
         return target.in_(select(column("value")).select_from(func.json_each(bindparam(name))))
     return target == any_(bindparam(name, type_=postgresql.ARRAY(target.type)))  # type: ignore[attr-defined]

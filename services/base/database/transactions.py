@@ -4,13 +4,13 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import wraps
+from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
 from sqlalchemy.exc import DBAPIError
 
 from models.base import db
-from services.base.database import engines, faults
+from services.base.database import engines, faults, shared_commits
 from services.base.database.replica import if_current
 from services.base.database.statements import run_sql, writing_on
 from services.base.database.write_queue import queue_for
@@ -34,6 +34,8 @@ def transactional(use_case: Callable[P, T]) -> Callable[P, T]:
         attempt = 1
         while True:
             try:
+                if shared_commits.are_welcome.get() and (engine := db.engine).name == "sqlite":
+                    return shared_commits.run(engine, partial(use_case, *args, **kwargs))
                 with _writing():
                     return use_case(*args, **kwargs)
             except DBAPIError as error:
