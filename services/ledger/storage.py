@@ -112,4 +112,4 @@ def write(**rows: Rows) -> None:
     elif names:
         keys = {f"{name}_keys": [row["key"] for row in rows[name]] for name in _CHANGED}
         texts = {name: msgspec.json.encode(rows[name]).decode() for name in names}
-        _together(names).run(**texts, **keys)
+        _together(names).run_each([texts | keys])

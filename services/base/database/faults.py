@@ -11,6 +11,7 @@ silence_allowed: ContextVar[float] = ContextVar("silence_allowed", default=0)
 
 _UNIQUE_VIOLATION = {"23505", "SQLITE_CONSTRAINT_UNIQUE", "SQLITE_CONSTRAINT_PRIMARYKEY"}
 _DEADLOCK_OR_SERIALIZATION = {"40P01", "40001"}
+_PLAN_WAS_DROPPED = "26000"
 
 
 class DatabaseBusy(Exception):
@@ -23,7 +24,7 @@ OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, DatabaseB
 
 def lost_a_race(error: exc.DBAPIError) -> bool:
     """Run again, such a transaction sees the winner's work and gives the proper answer."""
-    return _code(error) in _UNIQUE_VIOLATION | _DEADLOCK_OR_SERIALIZATION
+    return _code(error) in {*_UNIQUE_VIOLATION, *_DEADLOCK_OR_SERIALIZATION, _PLAN_WAS_DROPPED}
 
 
 def is_read_only(error: exc.DBAPIError) -> bool:

@@ -12,8 +12,10 @@ from typing import Any, TypeVar
 
 import psycopg
 from psycopg.abc import PQGen
+from psycopg.pq import TransactionStatus
 
 from services.base.database.faults import PATIENCE_SECONDS, silence_allowed
+from services.base.database.pipeline import Pipeline
 
 T = TypeVar("T")
 
@@ -148,9 +150,10 @@ class _Impatient(psycopg.Connection[tuple[Any, ...]]):
 class Connection(_Impatient):
     is_pooled = True
     _is_new = True
+    _is_pipelined = False
 
     def set_up(self, server: Server, options: dict[str, Any]) -> None:
-        self.server, self._options = server, options
+        self.server, self._options, self._statements = server, options, Pipeline(self)
         self._opened_at, self._asked_at, self._at_work_at = time.monotonic(), 0.0, 0.0
         # A pooler makes up the process id that it announces.
         [(pid,)] = self.execute("SELECT pg_backend_pid()")
@@ -163,6 +166,42 @@ class Connection(_Impatient):
         self.begin_write = _BEGIN_WRITE + settings
         self.begin_snapshot = f"{_BEGIN_SNAPSHOT}{settings}; {NO_IDLE_LIMIT}"  # readers may be slow
         self.begin_report = f"{self.begin_snapshot}; {_ONE_CORE}"
+
+    def begin_pipelined(self) -> Pipeline:
+        """Not through a pooler, as it keeps prepared statements in the session."""
+        self._is_pipelined = True
+        self._statements.add(_BEGIN_WRITE)
+        return self._statements
+
+    def wait(self, gen: PQGen[T], *args: Any, **kwargs: Any) -> T:
+        if self._is_pipelined:  # the ORM's statement must not overtake those that wait
+            self._statements.send()
+        return super().wait(gen, *args, **kwargs)
+
+    def commit(self) -> None:
+        if not self._is_pipelined:
+            return super().commit()
+        try:
+            self._statements.add("COMMIT")
+            self._statements.send()
+        except psycopg.Error:
+            with suppress(psycopg.Error):
+                self.rollback()
+            raise
+        self._is_pipelined = False
+
+    def rollback(self) -> None:
+        was_pipelined, self._is_pipelined = self._is_pipelined, False
+        self._statements.unsent.clear()
+        if self.info.transaction_status == TransactionStatus.IDLE:
+            return
+        if was_pipelined:  # psycopg's own rollback drops every prepared statement
+            self._statements.add("ROLLBACK")
+            return self._statements.send()
+        super().rollback()
+        if self._statements.prepared:
+            self._statements.prepared.clear()
+            self.execute("DEALLOCATE ALL", prepare=False)
 
     def is_usable(self) -> bool:
         """An idle connection has input only if the server hung up, so no ping is needed."""

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from contextvars import Context, ContextVar, copy_context
+from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
@@ -23,18 +23,6 @@ from services.base.database.statements import run_sql, writing_on
 from services.base.database.write_queue import queue_for
 
 T = TypeVar("T")
-
-are_welcome: ContextVar[bool] = ContextVar("are_welcome", default=False)
-
-
-@contextmanager
-def welcome() -> Iterator[None]:
-    """For short writes only, as each waits for all the others."""
-    before = are_welcome.set(True)
-    try:
-        yield
-    finally:
-        are_welcome.reset(before)
 
 
 def run(engine: Engine, work: Callable[[], T]) -> T:

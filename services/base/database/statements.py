@@ -8,7 +8,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
 from contextvars import ContextVar, copy_context
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sqlalchemy import (
     ColumnElement,
@@ -30,6 +30,9 @@ from sqlalchemy.sql.elements import ClauseElement
 
 from models.base import WHOLE, Base, db
 
+if TYPE_CHECKING:
+    from services.base.database.pipeline import Pipeline
+
 T = TypeVar("T")
 Row = tuple[Any, ...]
 
@@ -39,9 +42,11 @@ _Lengths = tuple[tuple[str, int], ...]  # of the short lists, by parameter
 _MOST_ROWS_KEPT = 50
 _LONGEST_SHORT_LIST = 6
 _BY_POSITION = sqlite.dialect(paramstyle="qmark")  # sqlite3 is slow to bind by name
+_FOR_PIPELINES = postgresql.psycopg.dialect(paramstyle="numeric_dollar")
 
 # The connection of the write under way. Asking the session for it costs as much as a small query.
 writing_on: ContextVar[Connection | None] = ContextVar("writing_on", default=None)
+pipelining: ContextVar["Pipeline | None"] = ContextVar("pipelining", default=None)
 _compiling_for: ContextVar[_Lengths] = ContextVar("compiling_for", default=())
 
 
@@ -50,10 +55,20 @@ class Statement:
 
     def __init__(self, clause: ClauseElement | Callable[[Dialect], ClauseElement]) -> None:
         self._clause = clause
-        self._compiled: dict[tuple[str, _Lengths], tuple[str, _Binder]] = {}
+        self._compiled: dict[tuple[str, bool, _Lengths], tuple[str, _Binder]] = {}
 
     def rows(self, **values: Any) -> list[Row]:
         return self._run(values, lambda cursor: list(cursor.fetchall()))
+
+    def soon(self, **values: Any) -> Callable[[], list[Row]]:
+        """Runs at this point, but may share a round trip with the statements that follow it."""
+        if pipeline := pipelining.get():
+            connection = _connection()
+            sql, bound = self._bind(connection.dialect, values, is_pipelined=True)
+            call = _guarded(connection, sql, pipeline.add, sql, bound)
+            return lambda: _guarded(connection, sql, call.fetchall)
+        rows = self.rows(**values)
+        return lambda: rows
 
     def first(self, **values: Any) -> Row | None:
         rows = self.rows(**values)
@@ -72,33 +87,47 @@ class Statement:
         return self._run(values, lambda cursor: int(cursor.rowcount))
 
     def run_each(self, batch: Sequence[Mapping[str, Any]]) -> None:
-        if len(batch) == 1:
-            self._run(batch[0], lambda _cursor: None)
+        """In a pipeline, an error comes with the next read or with the commit."""
+        if len(batch) == 1 or pipelining.get():
+            for values in batch:
+                self._run(values, lambda _cursor: None)
         elif batch:
             connection = _connection()
-            sql, bind = self._sql(connection.dialect)
+            sql, bind = self._compile(connection.dialect, False, ())
             _on_cursor(connection, sql, lambda cursor: cursor.executemany(sql, map(bind, batch)))
 
     def _run(self, values: Mapping[str, Any], read: Callable[[Any], T]) -> T:
-        connection = _connection()
+        connection, pipeline = _connection(), pipelining.get()
+        sql, bound = self._bind(connection.dialect, values, is_pipelined=pipeline is not None)
+        if pipeline:
+            return _guarded(connection, sql, lambda: read(pipeline.add(sql, bound)))
+        return _on_cursor(connection, sql, lambda cursor: read(cursor.execute(sql, bound)))
+
+    def _bind(
+        self, dialect: Dialect, values: Mapping[str, Any], *, is_pipelined: bool
+    ) -> tuple[str, Any]:
         short = [
             (name, len(each))
             for name, each in values.items()
             if type(each) is list and 0 < len(each) <= _LONGEST_SHORT_LIST
         ]
-        sql, bind = self._sql(connection.dialect, tuple(short))
+        sql, bind = self._compile(dialect, is_pipelined, tuple(short))
         if short:
             items = {f"{name}__{n}": e for name, _ in short for n, e in enumerate(values[name])}
             values = {**values, **items}
-        return _on_cursor(connection, sql, lambda cursor: read(cursor.execute(sql, bind(values))))
+        return sql, bind(values)
 
-    def _sql(self, dialect: Dialect, short: _Lengths = ()) -> tuple[str, _Binder]:
-        if (key := (dialect.name, short)) not in self._compiled:
+    def _compile(
+        self, dialect: Dialect, is_pipelined: bool, short: _Lengths
+    ) -> tuple[str, _Binder]:
+        if (key := (dialect.name, is_pipelined, short)) not in self._compiled:
             clause = self._clause
             if not isinstance(clause, ClauseElement):
                 (building := copy_context()).run(_compiling_for.set, short)
                 clause = building.run(clause, dialect)
-            compiled = clause.compile(dialect=_BY_POSITION if dialect.name == "sqlite" else dialect)
+            if is_pipelined or dialect.name == "sqlite":
+                dialect = _FOR_PIPELINES if is_pipelined else _BY_POSITION
+            compiled = clause.compile(dialect=dialect)
             self._compiled[key] = str(compiled), _binder(compiled)
         return self._compiled[key]
 
@@ -109,15 +138,11 @@ def _binder(compiled: Any) -> _Binder:
     if not compiled.positional:
         return lambda values: {**constants, **values}
     names = compiled.positiontup
-    if len(names) > 1 and "json_each" not in str(compiled):  # so no value is a list
-        pick = itemgetter(*names)
-        return (lambda values: pick({**constants, **values})) if constants else pick
-
-    def in_order(values: Mapping[str, Any]) -> list[Any]:
-        given = map(({**constants, **values} if constants else values).__getitem__, names)
-        return [json.dumps(each) if type(each) is list else each for each in given]
-
-    return in_order
+    pick = itemgetter(*names) if len(names) > 1 else lambda values: [values[n] for n in names]
+    in_order = (lambda values: pick({**constants, **values})) if constants else pick
+    if "json_each" not in str(compiled):  # which is how SQLite takes a list
+        return in_order
+    return lambda values: [json.dumps(e) if type(e) is list else e for e in in_order(values)]
 
 
 def run_sql(sql: str, connection: Connection | None = None) -> None:
@@ -129,17 +154,23 @@ def _connection() -> Connection:
 
 
 def _on_cursor(connection: Connection, sql: str, work: Callable[[Any], T]) -> T:
-    """Raises SQLAlchemy's errors, so that callers handle one family of them."""
-    dialect, driver = connection.dialect, connection.connection
+    driver = connection.connection
     # A cursor that repeats its statement keeps the converters that psycopg has worked out for it.
     cursors = driver.info.setdefault("cursors", {})
+    cursor = cursors.pop(sql, None) or _guarded(connection, sql, driver.cursor)
+    result = _guarded(connection, sql, work, cursor)
+    if 0 <= cursor.rowcount <= _MOST_ROWS_KEPT:  # it also keeps its last rows
+        cursors[sql] = cursor
+    return result
+
+
+def _guarded(connection: Connection, sql: str, work: Callable[..., T], *arguments: Any) -> T:
+    """Raises SQLAlchemy's errors, so that callers handle one family of them."""
+    dialect = connection.dialect
     try:
-        result = work(cursor := cursors.pop(sql, None) or driver.cursor())
-        if 0 <= cursor.rowcount <= _MOST_ROWS_KEPT:  # it also keeps its last rows
-            cursors[sql] = cursor
-        return result
+        return work(*arguments)
     except dialect.loaded_dbapi.Error as error:
-        if dialect.is_disconnect(error, driver, None):
+        if dialect.is_disconnect(error, connection.connection, None):
             connection.invalidate(error)
         raise DBAPIError.instance(sql, None, error, dialect.loaded_dbapi.Error) from None
 
