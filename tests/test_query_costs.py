@@ -2,6 +2,8 @@
 
 import re
 import sqlite3
+import sys
+import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -24,7 +26,7 @@ SHARED = (
 
 @contextmanager
 def statements(desk):
-    """As the driver sees them. On PostgreSQL, each is one round trip."""
+    """As the driver's cursors see them. On PostgreSQL, a till's write goes round those."""
     seen = []
 
     class Counting(psycopg.Cursor):
@@ -83,19 +85,34 @@ def page_calls(desk):
     return {path: lambda path=path: console.get(path) for path in paths}
 
 
+def on_the_wire(desk, call):
+    """Every message to and from PostgreSQL, by libpq's own trace."""
+    desk.disconnect()  # so that no statement is prepared yet, or about to be
+    with desk.context():
+        wire = db.session.connection().connection.dbapi_connection.pgconn
+    with tempfile.TemporaryFile("w+") as trace:
+        wire.trace(trace.fileno())
+        assert call().status == 200
+        wire.untrace()
+        trace.seek(0)
+        return trace.read()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="psycopg traces only on Linux")
 @pytest.mark.engine("postgresql")
 @pytest.mark.parametrize("card", ["1003", "2001"], ids=["alone", "household"])
-def test_a_tills_call_takes_a_fixed_few_statements_and_shares_no_row(desk, card):
-    costs = {name: cost(desk, call) for name, call in till_calls(desk, card).items()}
+def test_a_tills_call_takes_a_fixed_few_round_trips_and_shares_no_row(desk, card):
+    costs = {name: on_the_wire(desk, call) for name, call in till_calls(desk, card).items()}
 
-    assert {name: len(seen) for name, seen in costs.items()} == {
-        "reward": 5,
-        "reserve": 8,
-        "redeem": 9,
-        "balance": 6,
+    assert {name: messages.count("\tReadyForQuery\t") for name, messages in costs.items()} == {
+        "reward": 4,
+        "reserve": 7,
+        "redeem": 8,
+        "balance": 7,
     }
-    for statement in (each for seen in costs.values() for each in seen):
-        assert not re.search(rf"(UPDATE|INTO|OF) ({SHARED})\b", statement)
+    for messages in costs.values():
+        assert "access_tokens" in messages
+        assert not re.search(rf"(UPDATE|INTO|OF) ({SHARED})\b", messages)
 
 
 @pytest.mark.engine("postgresql")

@@ -39,11 +39,10 @@ class CancelForm(Form):
 def vouchers_at_a_glance(member_id: int) -> list[Voucher]:
     """Those that can be used come first."""
     now = clock.now()
-    found = [
-        *vouchers.of_member(member_id, actor(), now, VoucherStatus.AVAILABLE, _ON_THE_PAGE),
-        *vouchers.of_member(member_id, actor(), now, limit=_ON_THE_PAGE),
-    ]
-    return list(dict.fromkeys(found))[:_ON_THE_PAGE]
+    if not (newest := vouchers.of_member(member_id, actor(), now, limit=_ON_THE_PAGE)):
+        return []
+    usable = vouchers.of_member(member_id, actor(), now, VoucherStatus.AVAILABLE, _ON_THE_PAGE)
+    return list(dict.fromkeys([*usable, *newest]))[:_ON_THE_PAGE]
 
 
 @blueprint.get("/members/<account_id>/vouchers")

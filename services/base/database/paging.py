@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import Row, Select, SQLColumnExpression
+from sqlalchemy import Row, Select, SQLColumnExpression, literal, select
 from sqlalchemy.orm import InstrumentedAttribute
 
 from models.base import db
@@ -35,7 +35,8 @@ def in_batches(
     Read other tables with subqueries. With a join, and statistics from before a large import,
     PostgreSQL sorts all the remaining rows for each batch.
     """
-    query = query.order_by(key).limit(size)
+    # Told the limit, it would sort them too, wherever it expects fewer rows than that.
+    query = query.order_by(key).limit(select(literal(size)).scalar_subquery())
     rows = db.session.connection().execute(query).all()
     while rows:
         yield rows

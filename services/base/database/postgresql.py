@@ -179,29 +179,32 @@ class Connection(_Impatient):
         return super().wait(gen, *args, **kwargs)
 
     def commit(self) -> None:
-        if not self._is_pipelined:
-            return super().commit()
-        try:
-            self._statements.add("COMMIT")
-            self._statements.send()
-        except psycopg.Error:
-            with suppress(psycopg.Error):
-                self.rollback()
-            raise
-        self._is_pipelined = False
+        if self._is_pipelined:
+            try:
+                self._end_pipelined("COMMIT")
+            except psycopg.Error:  # a statement that went with it has failed
+                with suppress(psycopg.Error):
+                    self._end_pipelined("ROLLBACK")
+                raise
+        else:
+            super().commit()
 
     def rollback(self) -> None:
-        was_pipelined, self._is_pipelined = self._is_pipelined, False
         self._statements.unsent.clear()
-        if self.info.transaction_status == TransactionStatus.IDLE:
-            return
-        if was_pipelined:  # psycopg's own rollback drops every prepared statement
-            self._statements.add("ROLLBACK")
-            return self._statements.send()
-        super().rollback()
-        if self._statements.prepared:
-            self._statements.prepared.clear()
-            self.execute("DEALLOCATE ALL", prepare=False)
+        if self.pgconn.transaction_status == TransactionStatus.IDLE:
+            self._is_pipelined = False
+        elif self._is_pipelined:
+            self._end_pipelined("ROLLBACK")
+        else:
+            super().rollback()  # which may drop every prepared statement, the pipeline's too
+            if self._statements.prepared:
+                self._statements.prepared.clear()
+                self.execute("DEALLOCATE ALL", prepare=False)
+
+    def _end_pipelined(self, command: str) -> None:
+        self._is_pipelined = False
+        self._statements.add(command)
+        self._statements.send()
 
     def is_usable(self) -> bool:
         """An idle connection has input only if the server hung up, so no ping is needed."""

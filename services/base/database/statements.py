@@ -6,8 +6,8 @@ type processing, so JSON goes in as text and SQLite's booleans come out as 0 and
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from operator import itemgetter
 from contextvars import ContextVar, copy_context
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sqlalchemy import (
