@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from sqlalchemy import SQLColumnExpression, select
+from sqlalchemy.orm import joinedload
 
 from models.base import db
 from models.members import Member
@@ -21,7 +22,7 @@ def get(account_id: str) -> Member:
 
 
 def by_id(member_id: int) -> Member:
-    return db.session.get_one(Member, member_id)
+    return db.session.get_one(Member, member_id, options=[joinedload(Member.household)])
 
 
 def newest(count: int) -> Sequence[Member]:

@@ -4,7 +4,7 @@ import base64
 import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from threading import Barrier
+from threading import Barrier, Lock
 
 from click.testing import CliRunner
 from sqlalchemy import text
@@ -36,11 +36,14 @@ PARTNERS = {
     "airline": "--issuer AIR --redeemer CHARITY",
 }
 
+_creating = Lock()  # Python 3.11 cannot build routes' syntax trees in two threads at once
+
 
 class Desk:
     def __init__(self, environ, partners=None):
         self.environ, self.partners = environ, partners or {}
-        self.app = create_app(environ)
+        with _creating:
+            self.app = create_app(environ)
         self.send = in_process(self.app)
         self.context = self.app.app_context
 

@@ -10,8 +10,8 @@ from itertools import count
 from typing import Any
 
 import psycopg
-from psycopg.abc import PQGen
-from psycopg.adapt import PyFormat, Transformer
+from psycopg import adapt
+from psycopg.abc import PQGen, Transformer
 from psycopg.pq import ExecStatus
 from psycopg.pq.abc import PGresult
 from psycopg.waiting import Ready, Wait
@@ -27,7 +27,7 @@ class Call:
     def __init__(
         self, sql: str, values: Sequence[Any], converter: Transformer, send: Callable[[], None]
     ) -> None:
-        self.values = converter.dump_sequence(values, [PyFormat.TEXT] * len(values))
+        self.values = converter.dump_sequence(values, [adapt.PyFormat.TEXT] * len(values))
         self.shape: _Shape = (sql, converter.types)
         self.result: PGresult | None = None
         self._converter, self._send = converter, send
@@ -54,7 +54,7 @@ class Call:
 class Pipeline:
     def __init__(self, connection: psycopg.Connection[Any]) -> None:
         self._connection = connection
-        self._converters: dict[str, Transformer] = defaultdict(lambda: Transformer(connection))
+        self._converters = defaultdict[str, Transformer](lambda: adapt.Transformer(connection))
         self._numbers = count()
         self.unsent: list[Call] = []
         self.prepared: dict[_Shape, bytes] = {}
@@ -92,7 +92,7 @@ class Pipeline:
             call.result = result
 
     def _results(self) -> PQGen[list[PGresult]]:
-        wire, results = self._connection.pgconn, []
+        wire, results = self._connection.pgconn, list[PGresult]()
         while wire.flush():
             if (yield Wait.RW) & Ready.R:  # or each side could wait for the other to read
                 wire.consume_input()

@@ -42,7 +42,7 @@ _Lengths = tuple[tuple[str, int], ...]  # of the short lists, by parameter
 _MOST_ROWS_KEPT = 50
 _LONGEST_SHORT_LIST = 6
 _BY_POSITION = sqlite.dialect(paramstyle="qmark")  # sqlite3 is slow to bind by name
-_FOR_PIPELINES = postgresql.psycopg.dialect(paramstyle="numeric_dollar")
+_FOR_PIPELINES = postgresql.psycopg.dialect(paramstyle="numeric_dollar")  # type: ignore[no-untyped-call]
 
 # The connection of the write under way. Asking the session for it costs as much as a small query.
 writing_on: ContextVar[Connection | None] = ContextVar("writing_on", default=None)
