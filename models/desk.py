@@ -22,6 +22,9 @@ class AdjustmentKind(StrEnum):
     CANCEL_VOUCHER = "cancel_voucher"
     PURCHASE = "purchase"
     RETURN = "return"
+    TRANSFER = "transfer"
+    REDEMPTION = "redemption"
+    EXTENSION = "extension"
 
 
 class AdjustmentState(StrEnum):

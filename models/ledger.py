@@ -17,6 +17,8 @@ from models.members import Member
 PLAIN_LOT = "remaining > 0 AND last_day IS NULL AND arrived_on IS NULL"
 DATED_LOT = "remaining > 0 AND (last_day IS NOT NULL OR arrived_on IS NOT NULL)"
 
+BY_STAFF = 0  # in place of a reservation's partner, whose ids start at 1
+
 
 class TransactionType(StrEnum):
     REWARD = "ADHOC_REWARD"
@@ -220,7 +222,7 @@ class Reservation(Base):
     id: Mapped[Serial]
     token: Mapped[str] = mapped_column(unique=True)
     member_id: Mapped[int] = mapped_column(ForeignKey("members.id"))
-    partner_id: Mapped[int]
+    partner_id: Mapped[int]  # or BY_STAFF
     created_at: Mapped[int]
     expires_at: Mapped[int]
 

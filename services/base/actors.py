@@ -50,6 +50,9 @@ class Actor:
     def may_issue_as(self, issuer_id: str) -> bool:
         return self.partner_id is None or issuer_id in self.issuers
 
+    def may_redeem_as(self, redeemer_id: str) -> bool:
+        return self.partner_id is None or redeemer_id in self.redeemers
+
     def owns(self, partner_id: int | None) -> bool:
         """Staff reach every partner's work, and a partner only its own."""
         return self.partner_id in (None, partner_id)

@@ -41,6 +41,10 @@ class Act(ABC):
         """Its size now. Refuses one that cannot be done, and changes nothing."""
         return Size(request.points, request.largest, request.gains or {})
 
+    def describe(self, program: Program, request: Adjustment, requester: Actor) -> str | None:
+        """Its summary, once `measure` has accepted it."""
+        return request.summary
+
     @abstractmethod
     def carry_out(self, program: Program, request: Adjustment, requester: Actor) -> None:
         """It is in the requester's name, and passes every check as of now."""
@@ -78,6 +82,7 @@ def submit(act: Act, request: Adjustment, actor: Actor, key: str | None = None) 
     if why and not act.may_repeat:
         _refuse_if_waiting(act, request)
     request.state, request.created_at = AdjustmentState.PENDING, clock.now()
+    request.summary = act.describe(program, request, actor)
     note_size(request, size)
     db.session.add(request)
     db.session.flush()
@@ -111,6 +116,11 @@ def let_through(
     act.carry_out(program, request, requester)
     if act.audited_as:
         record(act, request, requester, act.audited_as, request.note)
+
+
+def hands_over(request: Adjustment, member_id: int | None, points: int) -> Size:
+    """Each request is a source of its own, so that a day's acts for one member add up."""
+    return Size(gains={str(member_id): {request.request_key or tokens.new_id(): points}})
 
 
 def title(program: Program, act: Act, request: Adjustment) -> str:

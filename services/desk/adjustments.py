@@ -20,13 +20,16 @@ from services.base.refusals import Reason, Refusal
 from services.desk import (
     acts,
     closing,
+    extensions,
     limits,
     lists,
     manual,
     pooling,
     purchases,
+    redemptions,
     returns,
     tiers,
+    transfers,
     vouchers,
 )
 from services.desk.acts import Act
@@ -49,6 +52,9 @@ ACTS: dict[str, Act] = {
         tiers.ChangeTier(),
         purchases.EnterPurchase(),
         returns.EnterReturn(),
+        transfers.Give(),
+        redemptions.Redeem(),
+        extensions.Extend(),
     )
 }
 

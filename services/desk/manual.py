@@ -11,12 +11,13 @@ from services.base import bounds
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import invalid
-from services.desk import acts, limits
+from services.desk import acts, claims, limits
 from services.desk.acts import CHANNEL, Act
 from services.desk.limits import Size
 from services.earning import rewards
 from services.earning.rewards import Reward
 from services.ledger import accounts, history, voids
+from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.program.current import Program
 
@@ -26,6 +27,7 @@ class Preview:
     before: int
     after: int
     needs_approval: str | None  # why
+    claimed: claims.Claims | None
 
 
 class ManualReward(Act):
@@ -40,8 +42,10 @@ class ManualReward(Act):
         return Size(request.points, abs(request.points))
 
     def carry_out(self, program: Program, request: Adjustment, requester: Actor) -> None:
-        receipt = rewards.issue(program, request.member_id or 0, _reward_of(request), requester)
-        request.transaction_id = receipt.transaction_id
+        account = accounts.lock(request.member_id or 0)
+        journal = Journal(program, requester)
+        request.transaction_id = _add(journal, account, _reward_of(request))
+        journal.write()
 
 
 class Void(Act):
@@ -69,15 +73,20 @@ class Void(Act):
 def check_reward(program: Program, member_id: int, reward: Reward, actor: Actor) -> Preview:
     before, after = _try_reward(program, member_id, reward, actor)
     size = Size(reward.points, abs(reward.points))
-    return Preview(before, after, limits.why_not_alone(program, size, actor))
+    receipt = bounds.optional_identifier(reward.reference, "reference")
+    claimed = claims.on(receipt) if receipt and reward.points > 0 else None
+    return Preview(before, after, limits.why_not_alone(program, size, actor), claimed)
 
 
 @transactional
 def request_reward(
     member_id: int, reward: Reward, note: str | None, key: str, actor: Actor
 ) -> Adjustment:
+    receipt = bounds.optional_identifier(reward.reference, "reference")
     request = Adjustment(
         member_id=member_id,
+        contents={"reference": receipt} if receipt else None,
+        summary=receipt and f"Receipt {receipt}",
         points=reward.points,
         business_unit=reward.business_unit,
         issuer_id=reward.issuer_id,
@@ -100,7 +109,7 @@ def why_void_waits(program: Program, transaction_id: str, actor: Actor) -> str |
 
 def _reward_of(request: Adjustment) -> Reward:
     code = (request.business_unit or "", request.issuer_id or "", request.reward_id or "")
-    return Reward(*code, request.points, channel=CHANNEL)
+    return Reward(*code, request.points, claims.receipt_of(request), CHANNEL)
 
 
 def _try_reward(program: Program, member_id: int, reward: Reward, actor: Actor) -> tuple[int, int]:
@@ -110,5 +119,11 @@ def _try_reward(program: Program, member_id: int, reward: Reward, actor: Actor) 
         raise invalid("reward_id", f"{reward.reward_id} is not a reason that staff may use.")
     account = accounts.read_all([member_id])[member_id]
     before = account.balance
-    rewards.add(Journal(program, actor), account, reward)
+    _add(Journal(program, actor), account, reward)
     return before, account.balance
+
+
+def _add(journal: Journal, account: Account, reward: Reward) -> str:
+    """The form's key stops a repeat. Unlike a till's reference, a receipt may come again."""
+    earlier = rewards.with_reference(account.id, reward.reference) if reward.reference else ()
+    return rewards.add(journal, account, reward, earlier).transaction_id

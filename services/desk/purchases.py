@@ -11,7 +11,7 @@ from services.base import bounds, clock
 from services.base.actors import Actor
 from services.base.database.transactions import snapshot, transactional
 from services.base.refusals import Reason, Refusal
-from services.desk import acts, limits, tiers
+from services.desk import acts, claims, limits, tiers
 from services.desk.acts import Act
 from services.desk.limits import Size
 from services.earning import purchases, receipts, records
@@ -37,6 +37,7 @@ class Preview:
     before: Account
     tier_before: str
     namesakes: list[tuple[Transaction, Bought]]  # other receipts with its number
+    rewarded: claims.Claims
     needs_approval: str | None  # why
 
 
@@ -71,6 +72,7 @@ def preview(program: Program, member_id: int, sale: Sale, actor: Actor) -> Previ
             before,
             standing_of(program, before, clock.now()).tier,
             _namesakes(sale.reference or ""),
+            claims.on(sale.reference or "", by_purchases=False),
             limits.why_not_alone(program, size, actor),
         )
 

@@ -5,7 +5,7 @@ from models.base import db
 from models.desk import Adjustment, AdjustmentKind
 from models.vouchers import Voucher, VoucherStatus
 from services.access.sessions import Session
-from services.base import audit, bounds, clock, tokens, voucher_codes
+from services.base import audit, bounds, clock, voucher_codes
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal, invalid
@@ -30,9 +30,7 @@ class Issue(Act):
 
     def measure(self, program: Program, request: Adjustment, requester: Actor) -> Size:
         voucher = vouchers.preview(program, *_order(request), requester).voucher
-        # Each is a source of its own, so that a day's vouchers for one member add up.
-        source = request.request_key or tokens.new_id()
-        return Size(gains={str(request.member_id): {source: voucher.points}})
+        return acts.hands_over(request, request.member_id, voucher.points)
 
     def carry_out(self, program: Program, request: Adjustment, requester: Actor) -> None:
         made = vouchers.exchange(program, *_order(request), requester)

@@ -83,14 +83,18 @@ def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Rec
     account, earlier = accounts.lock(member_id), []
     # A retry gets its first answer, even if the account or the program has changed since.
     if reward.reference and actor.may_issue_as(reward.issuer_id):
-        rows = _WITH_REFERENCE.rows(reference=bounds.as_seen(reward.reference), member_id=member_id)
-        earlier = [Recorded(*row) for row in rows]
+        earlier = with_reference(member_id, reward.reference)
         if receipt := first_answer(program, reward, earlier, actor):
             return receipt
     journal = Journal(program, actor)
     recorded = add(journal, account, reward, earlier)
     journal.write()
     return Receipt(recorded.transaction_id, recorded.message)
+
+
+def with_reference(member_id: int, reference: str) -> list[Recorded]:
+    rows = _WITH_REFERENCE.rows(reference=bounds.as_seen(reference), member_id=member_id)
+    return [Recorded(*row) for row in rows]
 
 
 def first_answer(

@@ -20,8 +20,6 @@ _MOST_YEARS = 10  # anything further off is a mistyped year
 class Extended(NamedTuple):
     transaction_id: str
     points: int
-    held: int  # these keep their day, as a hold covers the very lots that it was made on
-    in_words: str
 
 
 def check(program: Program, member_id: int, due: Day, until: Day, actor: Actor) -> Extended:
@@ -33,7 +31,10 @@ def check(program: Program, member_id: int, due: Day, until: Day, actor: Actor) 
 def extend(
     program: Program, member_id: int, due: Day, until: Day, actor: Actor, channel: str | None = None
 ) -> Extended:
-    """Every point whose last day is `due`, pending and overdue ones too."""
+    """Every point whose last day is `due`, pending and overdue ones too.
+
+    Held points keep their day, as a hold covers the very lots that it was made on.
+    """
     account = accounts.lock(member_id)
     journal = Journal(program, actor)
     extended = _add(journal, account, due, until, channel)
@@ -51,16 +52,15 @@ def _add(journal: Journal, account: Account, due: Day, until: Day, channel: str 
     lots = purse.due_on(due)
     pieces = [(lot.id, purse.unheld(lot)) for lot in lots if purse.unheld(lot)]
     points = sum(each for _, each in pieces)
-    held = sum(lot.remaining for lot in lots) - points
     if not points:
         why = f"The member has no points with the last day {write.day(due)} now."
-        if held:
+        if lots:
             why = "All of these points are on hold. Release the hold first, or let it complete."
         raise Refusal(Reason.INSUFFICIENT_FUNDS, why)
     said = f"{write.points(points)}, from {write.day(due)} to {write.day(until)}"
     posting = journal.begin(TransactionType.EXTENSION, account, channel=channel, message=said)
     posting.extend(account, pieces, until)
-    return Extended(posting.id, points, held, said)
+    return Extended(posting.id, points)
 
 
 def _require_later(journal: Journal, lifetime: Lifetime, due: Day, until: Day) -> None:

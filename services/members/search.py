@@ -44,6 +44,13 @@ class Results:
         others = len(self.reservations) + len(self.transactions) + bool(self.voucher)
         return len(self.members) + others
 
+    @property
+    def people(self) -> list[Member]:
+        """Each member who was found, or who owns something that was."""
+        things: list[Reservation | Transaction | Voucher | None]
+        things = [*self.reservations, *self.transactions, self.voucher]
+        return list(dict.fromkeys([*self.members, *(each.member for each in things if each)]))
+
 
 def find(program: Program, text: str, limit: int) -> Results:
     text = text.strip()[: bounds.MAX_IDENTIFIER]

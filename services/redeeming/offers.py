@@ -59,7 +59,7 @@ def match(program: Program, member_id: int, order: Order, actor: Actor) -> Offer
 
 def _redeemer(program: Program, order: Order, actor: Actor) -> Redeemer:
     redeemer = program.redeemers.get(order.redeemer_id)
-    if redeemer is None or redeemer.id not in actor.redeemers:
+    if redeemer is None or not actor.may_redeem_as(redeemer.id):
         why = f"This partner has no redeemer {order.redeemer_id}."
         raise Refusal(Reason.UNKNOWN_REDEEMER, why, subject=order.redeemer_id)
     if order.business_unit not in redeemer.business_units:

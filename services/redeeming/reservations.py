@@ -2,10 +2,11 @@
 
 import json
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import and_, bindparam, or_, select
 
-from models.ledger import Hold, Reservation, ReservationState
+from models.ledger import BY_STAFF, Hold, Reservation, ReservationState
 from services.access.sessions import Session
 from services.base import calendar, clock, tokens
 from services.base.actors import Actor
@@ -56,13 +57,30 @@ class Reserved:
     tier: str
 
 
-@transactional
-def reserve(program: Program, session: Session, order: Order, actor: Actor) -> Reserved:
+class Quote(NamedTuple):
+    """A reservation that has passed every check, and is not yet made."""
+
+    offer: Offer
+    rule: RuleInForce
+    member: Account
+    pool: Pool
+    tier: str
+    parts: list[tuple[Account, int]]
+    now: int
+
+    @property
+    def value_minor(self) -> int:
+        return self.rule.terms.value_of(self.offer.points)
+
+
+def quote(
+    program: Program, session: Session, order: Order, actor: Actor, *, locked: bool = False
+) -> Quote:
     program.require_feature("adhoc_redemption")
     session.require_strong_identifier()
     offer = offers.match(program, session.member_id, order, actor)
 
-    member, household = accounts.with_household(session.member_id, locked=True)
+    member, household = accounts.with_household(session.member_id, locked=locked)
     now = clock.now()
     accounts.load_standing(household, now)
     accounts.present_card(member, session.card)
@@ -80,13 +98,19 @@ def reserve(program: Program, session: Session, order: Order, actor: Actor) -> R
         raise Refusal(Reason.OVER_ALLOWANCE, why)
     pool = Pool.open_to(member, household)
     parts = contributions.fund(program, member, pool, offer.points, named)
+    return Quote(offer, rule, member, pool, tier, parts, now)
 
+
+@transactional
+def reserve(program: Program, session: Session, order: Order, actor: Actor) -> Reserved:
+    quoted = quote(program, session, order, actor, locked=True)
+    offer, rule, member, pool, tier, parts, now = quoted
     reserved = Reserved(
         token=tokens.new_id(),
         expires_at=now + offer.hold,
         offer=offer,
         terms=rule.terms,
-        value_minor=rule.terms.value_of(offer.points),
+        value_minor=quoted.value_minor,
         member=member,
         pool=pool,
         tier=tier,
@@ -136,7 +160,7 @@ def _store(reserved: Reserved, order: Order, rule: RuleInForce, actor: Actor, no
     row = _BLANK | {
         "token": reserved.token,
         "member_id": reserved.member.id,
-        "partner_id": actor.partner_id,
+        "partner_id": actor.partner_id or BY_STAFF,
         "created_at": now,
         "expires_at": reserved.expires_at,
         "business_unit": order.business_unit,

@@ -1,5 +1,6 @@
 """Giving points to another member. They keep their dates, and the program owes no more or less."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import select
@@ -36,26 +37,49 @@ class Transferred:
 @transactional
 def record(program: Program, giver_id: int, transfer: Transfer, actor: Actor) -> Transferred:
     """No refusal says anything of the other member, but that they cannot be given points."""
-    match = card_numbers.find(transfer.to_card, "to_loyalty_id")
-    to_id = match.member_id if match else None
+    to_id = _receiver_of(transfer)
     locked = accounts.lock_all({giver_id, to_id or giver_id})
     if answer := _first_answer(giver_id, to_id, transfer, actor):
         return answer
-    journal, giver = Journal(program, actor), locked[giver_id]
-    accounts.load_standing(list(locked.values()), journal.now)
+    journal = Journal(program, actor)
+    made = _add(journal, locked, giver_id, to_id, transfer)
+    journal.write()
+    return made
+
+
+def check(program: Program, giver_id: int, transfer: Transfer, actor: Actor) -> Transferred:
+    """What `record` would do now."""
+    to_id = _receiver_of(transfer)
+    touched = accounts.read_all({giver_id, to_id or giver_id})
+    return _add(Journal(program, actor), touched, giver_id, to_id, transfer)
+
+
+def _receiver_of(transfer: Transfer) -> int | None:
+    match = card_numbers.find(transfer.to_card, "to_loyalty_id")
+    return match.member_id if match else None
+
+
+def _add(
+    journal: Journal,
+    touched: Mapping[int, Account],
+    giver_id: int,
+    to_id: int | None,
+    transfer: Transfer,
+) -> Transferred:
+    giver = touched[giver_id]
+    accounts.load_standing(list(touched.values()), journal.now)
     accounts.present_card(giver, transfer.presented_card)
     if refusal := giver.bar_to_redeeming():
         raise refusal
     if to_id is None:
         why = f"No member has the card {bounds.as_seen(transfer.to_card)}."
         raise Refusal(Reason.MEMBER_NOT_FOUND, why, "to_loyalty_id")
-    _check(program, giver, locked[to_id], transfer.points)
+    _check(journal.program, giver, touched[to_id], transfer.points)
     posting = journal.begin(
         TransactionType.TRANSFER, giver, reference=transfer.reference, channel=transfer.channel
     )
-    given = posting.transfer(giver, transfer.points, locked[to_id])
+    given = posting.transfer(giver, transfer.points, touched[to_id])
     posting.repay_debts()
-    journal.write()
     return Transferred(posting.id, given.balance_after)
 
 

@@ -130,11 +130,7 @@ def _work_out(
 
 
 def _within_reach(program: Program, actor: Actor) -> list[Definition]:
-    return [
-        each
-        for each in program.settings.vouchers
-        if actor.partner_id is None or each.redeemer_id in actor.redeemers
-    ]
+    return [each for each in program.settings.vouchers if actor.may_redeem_as(each.redeemer_id)]
 
 
 def _find(program: Program, definition_id: str, business_unit: str, actor: Actor) -> Definition:

@@ -124,7 +124,8 @@ def _request_line(row: Any) -> Line:
         AdjustmentState.PENDING: "Waiting",
         AdjustmentState.DONE: "Approved" if row.decided_by else "Done",
     }.get(row.state, row.state.capitalize())
-    detail = row.summary or row.reward_id or (row.other_card and f"With card {row.other_card}")
+    detail = " · ".join(filter(None, (row.reward_id, row.summary))) or None
+    detail = detail or (row.other_card and f"With card {row.other_card}")
     if row.member_id is None:
         detail = f"Import {row.target}" + (f", {row.summary}" if row.summary else "")
     return Line(

@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 from services.base import clock
 from tests.browser.steps import fill_in, follow, press, sees
+from tests.browser.test_every_page import inspect
+from tests.harness.books import expiring, import_reward, on
 from tests.harness.desk import PASSWORD, advance
 
 pytestmark = pytest.mark.engine("sqlite")
@@ -22,6 +24,87 @@ def tab_to(page, locator):
         if locator.evaluate("element => element === document.activeElement"):
             return
     pytest.fail("the keyboard cannot reach it")
+
+
+class Call:
+    """Counts each click and each field typed, from the search box on, and checks what is shown."""
+
+    def __init__(self, page, text, name):
+        self.page, self.dialog, self.actions = page, page.get_by_role("dialog"), 2
+        find(page, text, name)
+        page.wait_for_load_state()
+
+    def _counted(self, control):
+        self.actions += 1
+        return control
+
+    def open(self, name):
+        self._counted(self.page.get_by_role("link", name=name, exact=True)).click()
+
+    def type(self, label, text):
+        self._counted(self.dialog.get_by_label(label, exact=True)).fill(text)
+
+    def choose(self, label, option):
+        self._counted(self.dialog.get_by_label(label)).select_option(label=option)
+
+    def press(self, name):
+        self._counted(self.dialog.get_by_role("button", name=name, exact=True)).dblclick()
+
+    def shows(self, text, picture):
+        expect(self.dialog).to_contain_text(text)
+        assert inspect(self.page, picture) == []
+
+    def settled(self, text):
+        sees(self.page, text)
+        assert self.actions <= 6
+
+
+def test_give_my_points_to_my_daughter(desk, visit):
+    call = Call(visit(desk, "cy", width=390), "ida", "Ida Berg")
+    call.open("Transfer")
+    call.type("To", "berg")
+    expect(call.dialog).to_contain_text("To Nil Berg")
+    call.type("Points", "800")
+    call.shows("is left with 2,200 points", "transfer")
+    call.press("Give 800 points to Nil Berg")
+    call.settled("Transfer to Nil Berg")
+    assert desk.balances("1003", "1004") == [2200, 800]
+
+
+def test_redeem_it_for_me(desk, visit):
+    call = Call(visit(desk, "cy"), "pia", "Pia Rossi")
+    call.open("Redeem")
+    call.choose("Or a catalogue item", "Wool cap, 775 points (STORES)")
+    call.shows("From the household: Pia Rossi 388, Leo Rossi 258, Eva Rossi 129.", "redemption")
+    call.press("Redeem 775 points for $7.75")
+    call.settled("Balance 2,612")
+    assert desk.balances("2001", "2002", "2003") == [2612, 1742, 871]
+
+
+def test_when_do_my_points_expire(desk, visit):
+    on("03-01")
+    import_reward(desk, "1004", 800, "02-01", expires_on="2031-03-10")
+    call = Call(visit(desk, "mia"), "nil", "Nil Berg")
+    sees(call.page, "Use by Mar 10, 2031")
+    call.open("Extend Mar 10, 2031")
+    call.type("New last day", "2031-06-30")
+    call.type("Reason", "In hospital")
+    call.shows("Mar 10, 2031 is the last day of 800 points", "extension")
+    call.press("Extend")
+    call.settled("Use by Jun 30, 2031")
+    assert expiring(desk.till("1004")) == [("2031-06-30", 800)]
+
+
+def test_you_missed_my_receipt(desk, visit):
+    desk.till("1002").reward(40, externalReferenceId="R-77")
+    call = Call(visit(desk, "cy"), "nil", "Nil Berg")
+    call.open("Reward")
+    call.type("Points", "45")
+    call.type("Receipt number", "r-77")
+    call.shows("Reward of 40 points for Tom O'Hara", "receipt that earned")
+    call.press("Add 45 points")
+    call.settled("Balance 45")
+    assert desk.balances("1004") == [45]
 
 
 def test_my_points_are_missing(desk, visit):
@@ -80,6 +163,11 @@ def test_why_was_i_refused(desk, visit):
 
     follow(page, "Show older")
     expect(page.locator(".lines > li")).to_have_count(23)
+    page.get_by_label("To", exact=True).fill("2020-01-01")
+    press(page, "Apply")
+    sees(page, "Try other dates")
+    follow(page, "Any date")
+    expect(page.locator(".lines > li")).to_have_count(16)
     follow(page, "Refusals")
     expect(page.locator(".lines > li")).to_have_count(1)
     sees(page, "Asked for 450 points as AT_TILL at GROCERY. The minimum is 500 points.")

@@ -32,6 +32,7 @@ def is_refused(role, endpoint, method):
     if role == "csr":
         deciding = (
             "account_closing.",
+            "extensions.",
             "staff_actions.",
             "privacy.erase",
             "approvals.approve",

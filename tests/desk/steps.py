@@ -29,6 +29,17 @@ class Staff:
         """As far as the page that confirms it."""
         return self.console.send(f"/transactions/{purchase_id}/return", reason="Broken", **typed)
 
+    def transfer(self, card, to, points, **typed):
+        """As far as the form that shows what it would do."""
+        return self.on(card, "transfer", to=to, points=str(points), **typed)
+
+    def redeem(self, card, points="", **typed):
+        """As far as the form that shows what it would do."""
+        return self.on(card, "redeem", points=str(points), **typed)
+
+    def extend(self, card, until, due=""):
+        return self.on(card, f"extend?due={due}", until=until, reason="In hospital")
+
     def join(self, host, newcomer, **typed):
         return self.on(host, "household/add", member=newcomer, **typed)
 

@@ -5,9 +5,11 @@ A new way belongs in WAYS. Each needs a guard, an audit row and a line in the St
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC
 
 import pytest
 
+from services.base import clock, days
 from services.desk import adjustments
 from tests.desk.steps import REWARDS, Staff, give_tier_a_rate, latest
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
@@ -58,6 +60,10 @@ def purchase(admin):
 def with_voucher(admin):
     offer(admin.desk)
     buy(admin.desk.till("1003"), "TWELVE")
+
+
+def in_two_years():
+    return days.months_after(days.of(clock.now(), UTC), 24)
 
 
 def send(path, **typed):
@@ -156,6 +162,10 @@ WAYS = [
         "import", LISTED, "Import"),
     Way("issue a voucher", "cy", on("1003", "vouchers/new", voucher="TWELVE", **WHY), "voucher",
         "voucher.issued", "Voucher TWELVE", given=with_voucher),
+    Way("transfer", "cy", lambda s: s.transfer("1003", "tom@", 501).submit(), "transfer",
+        "points.transferred", "Transfer"),
+    Way("redeem", "cy", lambda s: s.redeem("1003", 501).submit(), "redemption",
+        "points.redeemed", "Redemption"),
     Way("replace the card", "cy", on("1003", "replace-card", new_card="9999", **WHY),
         REVIEWED, "card.replaced", "Card replaced"),
     Way("revive a stolen card", "cy", on("3003", "card-status", status="active", **WHY),
@@ -178,6 +188,9 @@ WAYS = [
         "tier_change", EDITED, "Change to tier TIER1", given=better_tier),
     Way("list of tiers", "mia", upload("members", "loyalty_id,tier\n1003,TIER1"),
         "import", LISTED, "Import", given=better_tier),
+    Way("extend a last day", "mia", lambda s: s.extend("1003", in_two_years()), "extension",
+        "points.extended", "Extension",
+        given=lambda admin: admin.desk.configure(expiry={"after_months": 12})),
     Way("edit a rule", "mia", send("/rules/1/edit", amount="0.02"), *RULE),
     Way("edit a rule by the API", "mia", lambda s: s.desk.edit_rule(1, numberOfPoints=2), *RULE),
     Way("disable a rule", "mia", send("/rules/1/disable"), *RULE),

@@ -9,7 +9,7 @@ from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
 from models.desk import AdjustmentState
 from services.base import clock
 from services.base.refusals import Reason, Refusal
-from services.desk import adjustments
+from services.desk import adjustments, claims
 from services.rules import lookup
 from services.setup import proposals
 
@@ -25,6 +25,7 @@ def index() -> Page:
         "approvals/index.html",
         pending=pending,
         obstacles=adjustments.obstacles_to_approving(program, pending, actor()),
+        claims_against=claims.against,
         name_of=adjustments.name_of,
         proposals=[
             (family, rule.pending_at(clock.now()), lookup.pending_changes(program, rule))

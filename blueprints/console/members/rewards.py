@@ -6,7 +6,16 @@ from flask import g, render_template, request
 
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
-from blueprints.console.kit.fields import Choice, Form, Hidden, Paragraph, Radios, Whole, as_is
+from blueprints.console.kit.fields import (
+    Choice,
+    Form,
+    Hidden,
+    Paragraph,
+    Radios,
+    Text,
+    Whole,
+    as_is,
+)
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from blueprints.console.members.page import page_of
 from models.desk import AdjustmentState
@@ -39,6 +48,7 @@ class RewardForm(Form):
     points = Whole("Points", required=True, render_kw={"autofocus": True})
     reward_id = Choice("Reason", required=True)
     business_unit = Choice("Business unit", required=True)
+    reference = Text("Receipt number", "You are told if it has already earned.")
     note = Paragraph("Note", "What happened, for whoever takes the next call.")
     key = Hidden(required=True)
 
@@ -52,7 +62,7 @@ class RewardForm(Form):
             raise invalid("points", "Enter a number above zero, and choose Add or Take.")
         issuer_id, reward_id = json.loads(self.reward_id.data)
         points = self.points.data if self.direction.data == "add" else -self.points.data
-        return Reward(self.business_unit.data, issuer_id, reward_id, points)
+        return Reward(self.business_unit.data, issuer_id, reward_id, points, self.reference.data)
 
     def preview(self, member: Member) -> Preview:
         bounds.optional_text(self.note.data, "note", bounds.MAX_NOTE)

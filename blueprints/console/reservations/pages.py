@@ -7,7 +7,7 @@ from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Choice, Filter, ReasonForm, Text, named
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from blueprints.console.members.page import page_of
-from models.ledger import ReservationState
+from models.ledger import BY_STAFF, ReservationState
 from services.access import credentials
 from services.base.refusals import Refusal
 from services.members import lookup
@@ -15,6 +15,8 @@ from services.redeeming import balances, holds, redemptions
 from services.rules import lookup as rules
 
 blueprint = access.screen("reservations", "/reservations")
+
+_STAFF = "Staff at the desk"
 
 
 class ReservationFilter(Filter):
@@ -28,6 +30,7 @@ class ReservationFilter(Filter):
 def index() -> Page:
     form, page = ReservationFilter(), None
     partners = {each.id: each.name for each in credentials.all_partners()}
+    partners[BY_STAFF] = _STAFF
     form.partner.options = {"": "Any", **partners}
     try:
         if form.validate():
@@ -48,11 +51,12 @@ def index() -> Page:
 def show(token: str) -> Page:
     reservation = holds.get_reservation(token)
     standing = balances.standing_of(reservation.member_id)
+    by_staff = reservation.partner_id == BY_STAFF
     return render_template(
         "reservations/show.html",
         pool=standing.shared_available if standing.member.household_id else None,
         reservation=reservation,
-        partner=credentials.get(reservation.partner_id),
+        made_by=_STAFF.lower() if by_staff else credentials.get(reservation.partner_id).name,
         version=rules.get_version(reservation.rule_version_id),
     )
 
