@@ -46,14 +46,17 @@ class RedemptionForm(LiveForm):
             for redeemer in redeemers
             for item in redeemer.catalogue
         }
-        if any(each.redemption_id in PAID_BY_EMAIL for each in places):
-            book = member.email_book or {}
+        if len(self.item.options) == 1:
+            del self.item, self.quantity
+        if (book := member.email_book) and any(p.redemption_id in PAID_BY_EMAIL for p in places):
             self.email_key.options = {key: f"{key}: {email}" for key, email in book.items()}
+        else:
+            del self.email_key
 
     def wanted(self) -> Order:
         place = redemptions.Place(*json.loads(self.place.data))
-        email_key = self.email_key.data if place.redemption_id in PAID_BY_EMAIL else None
-        if not self.item.data:
+        email_key = self.data.get("email_key") if place.redemption_id in PAID_BY_EMAIL else None
+        if not self.data.get("item"):
             if self.points.data is None or self.points.data <= 0:
                 raise invalid("points", "Enter a number above zero, or choose an item.")
             return Order(*place, self.points.data, email_key=email_key)
@@ -68,10 +71,10 @@ class RedemptionForm(LiveForm):
         return Order(*place, None, [(item_id, quantity)], email_key=email_key)
 
     def blame(self, refusal: Refusal) -> None:
-        if refusal.reason is Reason.EMAIL_KEY_REQUIRED and not self.email_key.options:
+        if refusal.reason is Reason.EMAIL_KEY_REQUIRED and "email_key" not in self:
             why = "This is paid to an email in the member's address book. Add one in their profile."
             refusal = invalid("place", why)
-        elif self.item.data and "points" in refusal.fields:
+        elif self.data.get("item") and "points" in refusal.fields:
             refusal = invalid("item", refusal.sentence)
         super().blame(refusal)
 
