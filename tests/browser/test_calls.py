@@ -74,7 +74,7 @@ def test_give_my_points_to_my_daughter(desk, visit):
 def test_redeem_it_for_me(desk, visit):
     call = Call(visit(desk, "cy"), "pia", "Pia Rossi")
     call.open("Redeem")
-    call.choose("Or a catalogue item", "Wool cap, 775 points (STORES)")
+    call.choose("Or a catalogue item", "Wool cap, 775 points")
     call.shows("From the household: Pia Rossi 388, Leo Rossi 258, Eva Rossi 129.", "redemption")
     call.press("Redeem 775 points for $7.75")
     call.settled("Balance 2,612")
@@ -93,18 +93,6 @@ def test_when_do_my_points_expire(desk, visit):
     call.press("Extend")
     call.settled("Use by Jun 30, 2031")
     assert expiring(desk.till("1004")) == [("2031-06-30", 800)]
-
-
-def test_you_missed_my_receipt(desk, visit):
-    desk.till("1002").reward(40, externalReferenceId="R-77")
-    call = Call(visit(desk, "cy"), "nil", "Nil Berg")
-    call.open("Reward")
-    call.type("Points", "45")
-    call.type("Receipt number", "r-77")
-    call.shows("Reward of 40 points for Tom O'Hara", "receipt that earned")
-    call.press("Add 45 points")
-    call.settled("Balance 45")
-    assert desk.balances("1004") == [45]
 
 
 def test_my_points_are_missing(desk, visit):

@@ -14,6 +14,7 @@ from services.base.formats import in_words
 from services.base.refusals import Reason, Refusal, invalid
 from services.desk import adjustments, redemptions
 from services.members import lookup
+from services.program.settings import Redeemer
 from services.redeeming.offers import PAID_BY_EMAIL, Order
 
 blueprint = access.screen("redemptions", "/members/<account_id>/redeem")
@@ -31,19 +32,20 @@ class RedemptionForm(LiveForm):
         super().__init__(member)
         program, places = g.program, redemptions.places(g.program, member.id)
         redeemers = [program.redeemers[key] for key in dict.fromkeys(p.redeemer_id for p in places)]
+        sellers = [each for each in redeemers if each.catalogue]
 
-        def by(redeemer_id: str) -> str:
-            return f" ({redeemer_id})" if len(redeemers) > 1 else ""
+        def by(redeemer_id: str, among: list[Redeemer]) -> str:
+            return f" ({redeemer_id})" if len(among) > 1 else ""
 
         self.place.options = {
             json.dumps(each): f"{in_words(each.redemption_id).capitalize()}, "
-            f"{each.business_unit}{by(each.redeemer_id)}"
+            f"{each.business_unit}{by(each.redeemer_id, redeemers)}"
             for each in places
         }
         self.item.options = {"": "None"} | {
             json.dumps([redeemer.id, item.id]): f"{item.name}, "
-            f"{program.formats.points(item.points)}{by(redeemer.id)}"
-            for redeemer in redeemers
+            f"{program.formats.points(item.points)}{by(redeemer.id, sellers)}"
+            for redeemer in sellers
             for item in redeemer.catalogue
         }
         if len(self.item.options) == 1:
