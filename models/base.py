@@ -3,6 +3,7 @@
 Times are epoch milliseconds and money is minor units, so both engines store plain integers.
 """
 
+from contextvars import ContextVar
 from typing import Annotated, Any
 
 from flask_sqlalchemy import SQLAlchemy
@@ -16,8 +17,9 @@ WHOLE = BigInteger().with_variant(Integer, "sqlite")
 Serial = Annotated[int, mapped_column(WHOLE, primary_key=True)]
 Document = dict[str, Any]
 
-# In a session's `info`: the replica while a report reads it, or the connection of a shared commit.
-BORROWED = "borrowed"
+READING_FROM = "reading_from"  # in a session's `info`: the replica, while a report reads it
+# A till's call has one, as most never need a session.
+till_connection: ContextVar[Connection | None] = ContextVar("till_connection", default=None)
 
 _CONSTRAINT_NAMES = {
     "pk": "pk_%(table_name)s",
@@ -42,13 +44,11 @@ class Base(DeclarativeBase):
 
 class _Session(Session):
     def get_bind(self, *args: Any, **kwargs: Any) -> Engine | Connection:
-        return self.info.get(BORROWED) or super().get_bind(*args, **kwargs)
+        chosen = till_connection.get() or self.info.get(READING_FROM)
+        return chosen or super().get_bind(*args, **kwargs)
 
 
-db = SQLAlchemy(
-    model_class=Base,
-    session_options={"class_": _Session, "join_transaction_mode": "create_savepoint"},
-)
+db = SQLAlchemy(model_class=Base, session_options={"class_": _Session})
 
 
 def partial_index(name: str, *columns: str, where: str, unique: bool = False) -> Index:

@@ -16,7 +16,7 @@ from blueprints.partner_api.wording import ANY_ROUTE, Wording, Words
 from services.access import idempotency, sessions
 from services.access.sessions import Caller
 from services.base import bounds, tokens
-from services.base.database.transactions import serving_a_till
+from services.base.database import tills
 from services.base.refusals import Reason, Refusal
 from services.events import activity
 from services.program.current import Feature
@@ -64,7 +64,7 @@ class Operation:
             blueprint.add_url_rule(f"{self.rule}/", view.__name__, serve, methods=[self.method])
         return view
 
-    @serving_a_till()
+    @tills.serving()
     def _serve(
         self, view: Callable[..., object], correlation_id: str = "", **path: str
     ) -> Response:

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import pytest
 from sqlalchemy import event
-from sqlalchemy.exc import IntegrityError, OperationalError
+from sqlalchemy.exc import IntegrityError
 
 from models.base import db
 from models.members import Household
 from services.base.actors import OPERATOR
+from services.base.database import tills
 from services.base.database.statements import run_sql
-from services.base.database.transactions import serving_a_till, transactional
+from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.earning import rewards
 from services.earning.rewards import Reward
@@ -30,7 +31,7 @@ def reward(member_id, points):
 
 def outcome_of(desk, work):
     try:
-        with desk.context(), serving_a_till():
+        with desk.context(), tills.serving():
             return transactional(work)()
     except Exception as error:
         return error
@@ -41,11 +42,9 @@ def in_one_commit(desk, first, *others):
     has_begun, have_come = threading.Event(), threading.Barrier(len(others) + 1)
 
     def lead():
-        has_begun.set()
-        result = first()
-        have_come.wait(10)
-        time.sleep(0.5)
-        return result
+        if not has_begun.is_set():
+            has_begun.set(), have_come.wait(10), time.sleep(0.5)
+        return first()
 
     def follow(work):
         has_begun.wait(10), have_come.wait(10)
@@ -83,11 +82,12 @@ def test_writes_that_wait_together_commit_once_and_fail_alone(desk):
         partial(with_a_household, "Kept", lambda: "done"),
         partial(with_a_household, "Refused", refuse),
         partial(with_a_household, "Broken", lambda: run_sql("DELETE FROM entries")),
+        partial(with_a_household, "Unflushed", lambda: db.session.add(Household(name=None))),
         partial(reward, member, 20),
     )
     event.remove(engine, "checkout", watch)
 
-    assert [type(each) for each in outcomes[1:4]] == [str, Refusal, IntegrityError]
+    assert [type(each) for each in outcomes[1:5]] == [str, Refusal, *[IntegrityError] * 2]
     assert seen.count("COMMIT") == 1
     assert (desk.balances("1004"), households(desk) - before) == ([121], {"Kept"})
     desk.run("verify")
@@ -98,7 +98,7 @@ def test_nobody_is_answered_before_the_shared_commit(desk):
     member = desk.member("1004").id
 
     def stored_when_answered():
-        with desk.context(), serving_a_till():
+        with desk.context(), tills.serving():
             receipt = reward(member, 1)
         with closing(sqlite3.connect(Path(desk.app.instance_path) / "pointdesk.db")) as other:
             query = "SELECT count(*) FROM transactions WHERE transaction_id = ?"
@@ -112,16 +112,15 @@ def test_nobody_is_answered_before_the_shared_commit(desk):
 def test_a_shared_commit_that_fails_fails_for_everyone(desk):
     member = desk.member("1004").id
 
-    def fill_the_disk():
-        run_sql("PRAGMA max_page_count = 1")  # which means its present size
-        run_sql("INSERT INTO households (name) VALUES (hex(zeroblob(1000000)))")
+    def spoil_the_commit():
+        run_sql("PRAGMA defer_foreign_keys = ON")
+        run_sql("INSERT INTO reminders VALUES (-1, '2031-01-01')")
 
-    outcomes = in_one_commit(desk, partial(reward, member, 1), fill_the_disk)
-    desk.disconnect()
+    outcomes = in_one_commit(desk, partial(reward, member, 1), spoil_the_commit)
 
-    assert isinstance(outcomes[1], OperationalError)
-    assert outcomes[0] is outcomes[1] and desk.balances("1004") == [0]
+    assert [type(each) for each in outcomes] == [IntegrityError] * 2
     assert desk.till("1004").reward(5).status == 200
+    assert desk.balances("1004") == [5]
 
 
 @pytest.mark.engine("postgresql")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from sqlalchemy import Engine, text
 from sqlalchemy.exc import DBAPIError
 
-from models.base import BORROWED, db
+from models.base import READING_FROM, db
 from services.base.database import engines, faults
 
 log = logging.getLogger("pointdesk.replica")
@@ -34,11 +34,11 @@ def if_current() -> Iterator[None]:
         if problem := why_not(engine):
             log.warning("Reading from the primary, as the replica %s", problem)
         else:
-            session.info[BORROWED] = engine
+            session.info[READING_FROM] = engine
     try:
         yield
     finally:
-        session.info.pop(BORROWED, None)
+        session.info.pop(READING_FROM, None)
 
 
 def why_not(engine: Engine) -> str | None:

@@ -1,35 +1,36 @@
 """On SQLite, partners' writes that wait at the same time share one durable commit.
 
-The first to arrive leads: once it has the database, it runs each waiting write in a savepoint and
-commits. Nobody learns an outcome before that, not even a refusal, which may rest on another's work.
+The first to arrive leads: once it has the database, it runs each waiting write and commits. Nobody
+learns an outcome before that, not even a refusal, which may rest on another's work.
+
+A write that fails after it has changed something is rolled back with those before it, which then
+run again. A savepoint for each would copy every page that it changes to a temporary file.
 """
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
 from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection
 
-from models.base import BORROWED, db
 from services.base.database import engines
 from services.base.database.faults import PATIENCE_SECONDS, DatabaseBusy
-from services.base.database.statements import run_sql, writing_on
+from services.base.database.statements import run_sql
 from services.base.database.write_queue import queue_for
 
 T = TypeVar("T")
 
 
-def run(engine: Engine, work: Callable[[], T]) -> T:
-    db.session.commit()  # gives its own connection back, and forgets what it has read
-    line, write = _line_for(str(engine.url.database)), _Write(work)
+def run(connection: Connection, work: Callable[[Connection], T]) -> T:
+    """`work` is given the leader's connection."""
+    line, write = _line_for(str(connection.engine.url.database)), _Write(work)
     if line.join(write):
-        _lead(engine, line)
+        _lead(connection, line.serve())
     elif not wait([write.outcome], PATIENCE_SECONDS).done and write.outcome.cancel():
         raise DatabaseBusy("other writes kept the database busy")
     result: T = write.outcome.result()
@@ -38,11 +39,11 @@ def run(engine: Engine, work: Callable[[], T]) -> T:
 
 @dataclass(slots=True)
 class _Write:
-    work: Callable[[], Any]
-    context: Context = field(default_factory=copy_context)  # with its caller's session
+    work: Callable[[Connection], Any]
+    context: Context = field(default_factory=copy_context)  # its caller's
     outcome: Future[Any] = field(default_factory=Future)
     result: Any = None
-    error: BaseException | None = None
+    error: Exception | None = None
 
 
 class _Line:
@@ -75,46 +76,48 @@ def _line_for(_database: str) -> _Line:
     return _Line()
 
 
-def _lead(engine: Engine, line: _Line) -> None:
-    waiting, begun = line.serve(), []
+def _lead(connection: Connection, waiting: Iterator[_Write]) -> None:
+    taken: list[_Write] = []
     try:
-        with _one_commit(engine) as connection:
-            for write in waiting:
-                begun.append(write)
-                write.context.run(_in_savepoint, connection, write)
+        with queue_for(str(connection.engine.url.database)):
+            while not _commit(connection, taken, waiting):
+                pass
     except BaseException as error:
-        for write in (*begun, *waiting):
+        for write in (*taken, *waiting):
             write.outcome.set_exception(error)
         return
-    for write in begun:
+    for write in taken:
         if write.error:
             write.outcome.set_exception(write.error)
         else:
             write.outcome.set_result(write.result)
 
 
-@contextmanager
-def _one_commit(engine: Engine) -> Iterator[Connection]:
-    with engine.connect() as connection, queue_for(str(engine.url.database)), connection.begin():
-        run_sql("BEGIN IMMEDIATE", connection)
-        yield connection
-
-
-def _in_savepoint(connection: Connection, write: _Write) -> None:
-    session = db.session()
-    writing_on.set(connection)
-    run_sql("SAVEPOINT one_write")
-    session.info[BORROWED] = connection
+def _commit(connection: Connection, taken: list[_Write], waiting: Iterator[_Write]) -> bool:
+    """Returns False if one of them failed in a way that undid the others."""
+    transaction = connection.begin()
     try:
-        write.result = write.work()
-        if session.in_transaction():
-            session.commit()  # no further than a savepoint of its own
-    except Exception as error:
-        session.rollback()
-        if not engines.driver_of(connection).in_transaction:  # a full disk undoes everyone's work
-            raise
-        run_sql("ROLLBACK TO one_write")
-        write.error = error
+        run_sql("BEGIN IMMEDIATE", connection)
+        if not all(_goes_through(connection, write) for write in taken if not write.error):
+            return False
+        for write in waiting:
+            taken.append(write)
+            if not _goes_through(connection, write):
+                return False
+        run_sql("COMMIT", connection)
+        return True
     finally:
-        del session.info[BORROWED]
-    run_sql("RELEASE one_write")
+        transaction.close()  # rolls back what is not committed
+
+
+def _goes_through(connection: Connection, write: _Write) -> bool:
+    """It succeeds, or fails without a trace."""
+    driver = engines.driver_of(connection)
+    changes_before = driver.total_changes
+    try:
+        write.result = write.context.run(write.work, connection)
+    except Exception as error:
+        write.error = error
+        is_open = not connection.invalidated and driver.in_transaction
+        return bool(is_open and driver.total_changes == changes_before)
+    return True

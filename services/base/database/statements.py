@@ -28,7 +28,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.sql.elements import ClauseElement
 
-from models.base import WHOLE, Base, db
+from models.base import WHOLE, Base, db, till_connection
 
 if TYPE_CHECKING:
     from services.base.database.pipeline import Pipeline
@@ -150,7 +150,7 @@ def run_sql(sql: str, connection: Connection | None = None) -> None:
 
 
 def _connection() -> Connection:
-    return writing_on.get() or db.session.connection()
+    return writing_on.get() or till_connection.get() or db.session.connection()
 
 
 def _on_cursor(connection: Connection, sql: str, work: Callable[[Any], T]) -> T:

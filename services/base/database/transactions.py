@@ -4,33 +4,21 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from contextvars import ContextVar
 from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
 from sqlalchemy.exc import DBAPIError
 
-from models.base import db
-from services.base.database import engines, faults, shared_commits
+from models.base import db, till_connection
+from services.base.database import engines, faults, tills
 from services.base.database.replica import if_current
-from services.base.database.statements import pipelining, run_sql, writing_on
+from services.base.database.statements import run_sql, writing_on
 from services.base.database.write_queue import queue_for
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _ATTEMPTS = 5
-_is_for_a_till: ContextVar[bool] = ContextVar("is_for_a_till", default=False)
-
-
-@contextmanager
-def serving_a_till() -> Iterator[None]:
-    """Its writes are short: they share commits on SQLite, and round trips on PostgreSQL."""
-    before = _is_for_a_till.set(True)
-    try:
-        yield
-    finally:
-        _is_for_a_till.reset(before)
 
 
 def transactional(use_case: Callable[P, T]) -> Callable[P, T]:
@@ -46,8 +34,8 @@ def transactional(use_case: Callable[P, T]) -> Callable[P, T]:
         attempt = 1
         while True:
             try:
-                if _is_for_a_till.get() and (engine := db.engine).name == "sqlite":
-                    return shared_commits.run(engine, partial(use_case, *args, **kwargs))
+                if connection := till_connection.get():
+                    return tills.write(connection, partial(use_case, *args, **kwargs))
                 with _writing():
                     return use_case(*args, **kwargs)
             except DBAPIError as error:
@@ -72,13 +60,7 @@ def _writing() -> Iterator[None]:
     with queue_for(str(engine.url.database)) if on_sqlite else nullcontext():
         writing_on.set(connection)
         try:
-            driver = engines.driver_of(connection)
-            if on_sqlite:
-                run_sql("BEGIN IMMEDIATE")
-            elif _is_for_a_till.get() and not driver.is_pooled:
-                pipelining.set(driver.begin_pipelined())
-            else:
-                run_sql(driver.begin_write)
+            run_sql("BEGIN IMMEDIATE" if on_sqlite else engines.driver_of(connection).begin_write)
             yield
             session.commit()
         except BaseException:
@@ -86,7 +68,6 @@ def _writing() -> Iterator[None]:
             raise
         finally:
             writing_on.set(None)
-            pipelining.set(None)
 
 
 @contextmanager
