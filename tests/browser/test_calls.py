@@ -95,6 +95,18 @@ def test_when_do_my_points_expire(desk, visit):
     assert expiring(desk.till("1004")) == [("2031-06-30", 800)]
 
 
+def test_you_missed_my_receipt(desk, visit):
+    desk.till("1002").reward(40, externalReferenceId="R-77")
+    call = Call(visit(desk, "cy"), "nil", "Nil Berg")
+    call.open("Reward")
+    call.type("Points", "45")
+    call.type("Receipt number", "r-77")
+    call.shows("Reward of 40 points for Tom O'Hara", "receipt that earned")
+    call.press("Add 45 points")
+    call.settled("Balance 45")
+    assert desk.balances("1004") == [45]
+
+
 def test_my_points_are_missing(desk, visit):
     desk.till("001001").reserve(700)
     page = visit(desk, "cy")
@@ -104,8 +116,7 @@ def test_my_points_are_missing(desk, visit):
     page.get_by_label("Points", exact=True).fill("12,50")
     sees(page, "12,50 is not a number")
     page.get_by_label("Points", exact=True).fill("250")
-    sees(page, "from 12,000 to 12,250")
-    press(page, "Review")
+    expect(page.locator(".sum")).to_contain_text("12,250")
     page.get_by_role("button", name="Add 250 points").dblclick()
     sees(page, "Balance 12,250")
     page.reload()
@@ -167,7 +178,8 @@ def test_an_over_limit_reward_goes_through_approval(desk, visit, scripts):
     follow(rep, "Reward")
     sees(rep, "5,000 points left today")
     rep.get_by_label("Points", exact=True).fill("2500")
-    press(rep, "Review")
+    if not scripts:
+        press(rep, "Review")
     press(rep, "Send for approval")
     sees(rep, "awaits approval")
     assert desk.balances("1004") == [0]

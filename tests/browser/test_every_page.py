@@ -67,6 +67,5 @@ def test_dialogs_menus_suggestions_and_errors(desk, visit, width):
     sees(page, "This is required")
     faults += inspect(page, "dialog with an error")
     page.get_by_label("Points", exact=True).fill("30000")
-    press(page, "Review")
     sees(page, "Balance after")
     assert faults + inspect(page, "confirmation") == []

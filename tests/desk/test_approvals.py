@@ -16,14 +16,14 @@ def test_a_reward_is_confirmed_with_both_balances_and_issued_once(desk):
     confirm = form.submit(points="1,500", direction="take", note="Paid twice")
     assert confirm.texts(".sum strong") == ["3,000", "−1,500", "1,500"]
     assert desk.balances("1003") == [3000]
-    assert confirm.submit("Back").values()["note"] == "Paid twice"
+    assert confirm.values()["note"] == "Paid twice"
 
     pages = [*all_at_once(confirm.submit, confirm.submit), confirm.submit()]
 
     assert all("Took 1,500 points." in page.text for page in pages)
     assert desk.balances("1003") == [1500]
     assert desk.audited("reward.issued") == ["cy"]
-    assert "already sent" in confirm.submit(points="7").text
+    assert "already sent" in confirm.submit(points="7").submit("Take 7").text
 
 
 @pytest.mark.parametrize(
@@ -49,12 +49,10 @@ def test_typed_points_are_read_by_the_locale_or_refused(desk, locale, typed, poi
 
 def test_the_live_check_asks_the_same_service(desk):
     console, path = desk.console("cy"), f"{desk.page_of('1002')}/reward"
-    typed = console.get(path).values() | {"direction": "take"}
-    assert (
-        "600 available"
-        in console.post(f"{path}/check", **typed | {"points": "601"}).errors["points"]
-    )
-    assert "from 600 to 1" in console.post(f"{path}/check", **typed | {"points": "599"}).text
+    typed = console.get(path).values() | {"direction": "take", "step": "check"}
+    assert "600 available" in console.post(path, **typed | {"points": "601"}).errors["points"]
+    checked = console.post(path, **typed | {"points": "599"})
+    assert checked.texts(".sum strong")[::2] == ["600", "1"] and desk.balances("1002") == [600]
     forged = console.post(path, **typed | {"points": "1", "reward_id": '["SHOP", "PURCHASE"]'})
     assert "reward_id" in forged.errors
 

@@ -14,7 +14,7 @@ from blueprints.console.kit.pages import Page, dialog
 from blueprints.console.members.page import page_of
 from blueprints.console.members.purchases import ReviewedForm
 from models.members import Member
-from services.base import tokens
+from services.base import bounds, tokens
 from services.base.refusals import Refusal
 
 
@@ -23,8 +23,8 @@ class LiveForm(ReviewedForm):
     shown = Hidden()
     preview: Any = None
 
-    def __init__(self, member: Member) -> None:
-        super().__init__()
+    def __init__(self, member: Member, **data: Any) -> None:
+        super().__init__(**data)
         self.member = member
 
     def wanted(self) -> object:
@@ -37,21 +37,31 @@ class LiveForm(ReviewedForm):
 
 
 def live_dialog(
-    title: str, form: LiveForm, preview: Callable[[], object], act: Callable[[], str], folder: str
+    title: str,
+    form: LiveForm,
+    preview: Callable[[], object],
+    act: Callable[[], str],
+    folder: str,
+    **context: Any,
 ) -> Page:
     """`folder` has the templates form.html and shown.html."""
 
-    def show_or_act() -> str | None:
+    def show() -> None:
+        bounds.optional_text(form.note.data, "note", bounds.MAX_NOTE)
+        form.preview = preview()
+
+    def act_if_shown() -> str | None:
         if form.step == "confirm" and form.shown.data == form.stamp:
             return act()
-        form.preview = preview()
+        show()
         return None
 
     if form.step != "check":
-        back = page_of(form.member)
-        return dialog(title, form, show_or_act, back, template=f"{folder}/form.html", folder=folder)
+        back, template = page_of(form.member), f"{folder}/form.html"
+        return dialog(title, form, act_if_shown, back, template=template, folder=folder, **context)
     try:
-        form.preview = preview() if form.validate() else None
+        if form.validate():
+            show()
     except Refusal as refusal:
         form.blame(refusal)
     return render_template("members/live/check.html", form=form, folder=folder)
