@@ -211,6 +211,7 @@ def _run(staged: StagedList, import_id: int) -> Import:
     with _progress(staged) as bar:
         for done in runs.run(staged, import_id, OPERATOR):
             bar.update(done - bar.pos)
+            gc.collect(0)  # the batch has just died, and is quickest to free while it is in cache
     for line, reason, _ in uploads.each_problem(import_id):
         note(f"Line {line}: {reason}")
     return runs.get(import_id)

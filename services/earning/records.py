@@ -12,7 +12,8 @@ from sqlalchemy import bindparam, delete, select, update
 
 from models.ledger import Transaction
 from models.purchases import Award, Purchase, Return
-from services.base.database.statements import Row, Statement, among, insert_row
+from services.base.database.inserts import Insert
+from services.base.database.statements import Row, Statement, among
 from services.earning.baskets import Basket, Exact, Line
 from services.earning.keeping import Awards, Lines
 
@@ -176,14 +177,14 @@ _RETURNS = Statement(
         .order_by(Return.id)
     )
 )
-_INSERT = Statement(insert_row(Purchase))
+_INSERT = Insert(Purchase)
 _UPDATE = Statement(
     update(Purchase)
     .where(Purchase.transaction_id == bindparam("key"))
     .values({name: bindparam(name) for name in _CHANGING})
 )
-_INSERT_RETURN = Statement(insert_row(Return))
-_INSERT_AWARD = Statement(insert_row(Award))
+_INSERT_RETURN = Insert(Return)
+_INSERT_AWARD = Insert(Award)
 _DELETE_AWARD = Statement(
     delete(Award).where(*(column == bindparam(column.name) for column in Award.__table__.columns))
 )

@@ -8,10 +8,10 @@ from sqlalchemy import delete, select
 from models.base import db
 from models.events import Delivery, DeliveryState, EventType
 from services.base import calendar, tokens
-from services.base.database.statements import Statement, insert_row
+from services.base.database.inserts import Insert
 from services.program.current import Program
 
-_INSERT = Statement(insert_row(Delivery))
+_INSERT = Insert(Delivery)
 _PERSONAL_FIELDS = ("firstName", "lastName", "email", "phoneNumber", "externalId")
 
 

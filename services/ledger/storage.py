@@ -7,22 +7,17 @@ from typing import Any
 import msgspec
 from sqlalchemy import (
     Dialect,
-    Text,
     bindparam,
     case,
-    cast,
-    column,
-    func,
     insert,
     literal_column,
-    select,
     update,
 )
-from sqlalchemy.dialects.postgresql import JSON
 
 from models.base import WHOLE, Base, db
 from models.ledger import Allocation, Entry, Lot, Transaction
 from models.members import Member
+from services.base.database.inserts import from_json, insert_from_json
 from services.base.database.statements import Statement, among
 
 Rows = Sequence[Mapping[str, Any]]
@@ -72,21 +67,13 @@ _ONE_ROW = {
 }
 
 
-def _from_json(name: str, columns: Mapping[str, Any]) -> Any:
-    rows = func.json_to_recordset(cast(bindparam(name, type_=Text), JSON))
-    return rows.table_valued(*(column(*each) for each in columns.items())).render_derived(
-        with_types=True
-    )
-
-
 def _all_rows(dialect: Dialect, name: str) -> Any:
     if model := _APPENDED.get(name):
-        columns = {each: model.__table__.c[each].type for each in columns_of(model)}
-        return insert(model).from_select(list(columns), select(_from_json(name, columns))).inline()
+        return insert_from_json(model, columns_of(model), name)
     model, values = _CHANGED[name]
     kept = LOT_COUNTS if model is Lot else MEMBER_COUNTS
     columns = {each: model.__table__.c[each].type for each in kept}
-    rows = _from_json(name, columns | {"key": WHOLE, "entries_before": WHOLE})
+    rows = from_json(name, columns | {"key": WHOLE, "entries_before": WHOLE})
     # The planner cannot see how few rows the JSON has, so the keys are also given by themselves.
     is_given = among(dialect, model.id, f"{name}_keys")
     return (

@@ -11,7 +11,8 @@ from sqlalchemy import func, select, union
 from models.base import db
 from models.members import Card, CardKey
 from services.base import bounds
-from services.base.database.statements import Statement, among, insert_row
+from services.base.database.inserts import Insert
+from services.base.database.statements import Statement, among
 from services.base.refusals import Reason, Refusal, invalid
 
 _TOTALS = re.compile(r"(grand|sub)?[ -]?(totals?|totaux|sum|summe|count)(\s.*|:)?", re.IGNORECASE)
@@ -26,7 +27,7 @@ _CANDIDATES = Statement(
         _CARDS.join(CardKey).where(among(sql, CardKey.key, "keys")),
     )
 )
-_INSERT_CARD, _INSERT_KEY = Statement(insert_row(Card)), Statement(insert_row(CardKey))
+_INSERT_CARD, _INSERT_KEY = Insert(Card), Insert(CardKey)
 
 
 class Match(NamedTuple):

@@ -10,7 +10,8 @@ from sqlalchemy import bindparam, delete
 from models.base import db
 from models.members import Member, SearchTerm
 from services.base import bounds
-from services.base.database.statements import Statement, insert_row
+from services.base.database.inserts import Insert
+from services.base.database.statements import Statement
 
 FEWEST_LAST_DIGITS = 4
 
@@ -26,7 +27,7 @@ UNSPACED = re.compile(
 _LONGEST_TERM = 80
 _MOST_WORDS, _MOST_CHARACTERS = 6, 16
 
-_INSERT = Statement(insert_row(SearchTerm))
+_INSERT = Insert(SearchTerm)
 _CLEAR = Statement(delete(SearchTerm).where(SearchTerm.member_id == bindparam("member_id")))
 
 
