@@ -1,7 +1,6 @@
 """The console's one search box. Every way of reading the text is tried, each through an index."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -73,18 +72,24 @@ def find(program: Program, text: str, limit: int) -> Results:
 def _matching_members(program: Program, text: str, limit: int) -> list[int]:
     """Whole identifiers first. The other readings then take turns, so none crowds another out."""
     whole = list(_by_identifier(program, text))
+    found = _members_by_reading([*whole, *_by_term(text)], limit)
+    # This reading costs more as the program grows, so it only fills what the closer ones leave.
+    if _is_name(words := words_of(text)) and len(set().union(*found)) < limit:
+        found += _members_by_reading([_by_start_of_each(words)], limit)
+    first = [each for members in found[: len(whole)] for each in members]
+    rest = (each for turn in zip_longest(*found[len(whole) :]) for each in turn if each)
+    return list(dict.fromkeys([*first, *rest]))[:limit]
+
+
+def _members_by_reading(readings: list[_Query], limit: int) -> list[list[int]]:
     parts = [
         select(literal(number), *query.limit(3 * limit).subquery().c)
-        for number, query in enumerate([*whole, *_by_term(text)])
+        for number, query in enumerate(readings)
     ]
-    found = defaultdict(list)
+    found: list[list[int]] = [[] for _ in readings]
     for number, member_id, _ in sorted(db.session.execute(union_all(*parts)), key=_term_and_id):
         found[number].append(member_id)
-    first = [each for number in range(len(whole)) for each in found.pop(number, [])]
-    rest = (
-        each for turn in zip_longest(*(found[n] for n in sorted(found))) for each in turn if each
-    )
-    return list(dict.fromkeys([*first, *rest]))[:limit]
+    return found
 
 
 def _term_and_id(row: Any) -> tuple[str, int]:
@@ -111,16 +116,21 @@ def _by_term(text: str) -> Iterator[_Query]:
         prefixes.append(ending(prefix))
     if prefix.isdigit() and len(prefix) > 7:  # the start of a phone number, with a dialling prefix
         prefixes.append(prefix.lstrip("0"))
-    is_name = len(words) > 1 and all(map(str.isalpha, words))
-    if is_name and len(words) == 2:  # a whole name after the start of the other
+    if _is_name(words) and len(words) == 2:  # a whole name after the start of the other
         prefixes.append("".join(reversed(words)))
     yield from map(_starting_with, dict.fromkeys(filter(None, prefixes)))
-    if is_name:  # the start of each word, as in "sil an" for Ana Silva
-        # A name's terms each hold all of its words, so one range of the index is enough.
-        longest, *others = sorted(words, key=len, reverse=True)
-        pool = _starting_with(longest).limit(_MOST_CANDIDATES).subquery()
-        rest = func.substr(pool.c.term, len(longest) + 1, type_=Text)
-        yield select(*pool.c).where(*(rest.contains(word) for word in others))
+
+
+def _is_name(words: Sequence[str]) -> bool:
+    return len(words) > 1 and all(map(str.isalpha, words))
+
+
+def _by_start_of_each(words: Sequence[str]) -> _Query:
+    """As in "sil an" for Ana Silva. Each term of a name has all its words, so one range will do."""
+    longest, *others = sorted(words, key=len, reverse=True)
+    pool = _starting_with(longest).limit(_MOST_CANDIDATES).subquery()
+    rest = func.substr(pool.c.term, len(longest) + 1, type_=Text)
+    return select(*pool.c).where(*(rest.contains(word) for word in others))
 
 
 def _starting_with(prefix: str) -> _Query:
