@@ -198,5 +198,5 @@ on("DOMContentLoaded", () => {
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   document.querySelectorAll("[data-own-zone] option").forEach((each) => each.value === zone && (each.selected = true));
   document.querySelectorAll("[data-focus], main .sheet").forEach(focusFirstField);
-  document.querySelector(".links [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
+  document.querySelector(".links [aria-current]")?.scrollIntoView({ block: "nearest" });
 });

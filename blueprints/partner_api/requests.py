@@ -155,7 +155,7 @@ class RewardRequest(Shape):
 
     def in_words(self, write: Formats) -> str:
         points = write.points(self.reward_amount)
-        return f"Asked for {points} as {self.reward_id} at {self.business_unit}."
+        return f"Asked for {points} at {self.business_unit} ({self.reward_id})."
 
 
 class CatalogueLine(Shape):
@@ -191,7 +191,7 @@ class ReservationRequest(Shape):
     def in_words(self, write: Formats) -> str:
         items = ", ".join(f"{line.quantity} × {line.id}" for line in self.catalogue_items[:5])
         what = write.points(self.reservation_amount) if self.reservation_amount else items
-        return f"Asked for {what} as {self.redemption_id} at {self.business_unit}."
+        return f"Asked for {what} at {self.business_unit} ({self.redemption_id})."
 
 
 class RedemptionRequest(Shape):

@@ -7,6 +7,7 @@ from decimal import Decimal
 from math import ceil
 
 from services.base import calendar, money
+from services.base.formats import name_of
 from services.earning.engine import Miss, Outcome
 from services.program.current import Program
 from services.program.earning_terms import WEEKDAYS, EarningTerms, Kind
@@ -24,9 +25,9 @@ def why_nothing(program: Program, outcome: Outcome) -> str | None:
         case Miss.CURRENCY:
             return f"Only for purchases in {terms.currency}"
         case Miss.BUSINESS_UNIT:
-            return f"Only at {_either(terms.business_units)}"
+            return f"Only at {_either(map(program.name_of, terms.business_units))}"
         case Miss.ISSUER:
-            return f"Only from {_either(terms.issuers)}"
+            return f"Only from {_either(map(program.name_of, terms.issuers))}"
         case Miss.STORE:
             return f"Only at store {_either(terms.stores)}"
         case Miss.CHANNEL:
@@ -45,7 +46,7 @@ def why_nothing(program: Program, outcome: Outcome) -> str | None:
             often = "" if terms.times == 1 else f" {terms.times} times"
             return f"Already had it{often}{_PERIODS.get(terms.every, '')}"
         case Miss.NO_LINE:
-            wanted = (*terms.categories, *terms.skus)
+            wanted = (*map(name_of, terms.categories), *terms.skus)
             return (
                 f"Nothing that counts from {_either(wanted)}" if wanted else "Nothing bought counts"
             )

@@ -16,7 +16,7 @@ from models.program import EarningRuleVersion, ProgramRecord, Rule, VersionState
 from services.base import clock, tokens
 from services.base.database.statements import Statement
 from services.base.days import Day
-from services.base.formats import Formats, formats_for
+from services.base.formats import Formats, formats_for, in_words, name_of
 from services.base.refusals import Reason, Refusal
 from services.program.earning_terms import EarningBook, EarningRule, EarningTerms
 from services.program.settings import Redeemer, RewardCode, Settings
@@ -76,6 +76,29 @@ class Program:
         earning = [each.terms.currency for each in self.earning.at(clock.now())]
         redeeming = [each.terms.currency for each in self.rules.at(clock.now()).values()]
         return [*earning, *redeeming, "USD"][0]
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What staff read in place of each of the program's codes."""
+        redemptions = (each.id for one in self.redeemers.values() for each in one.redemptions)
+        deeds = [*redemptions, *(code for _, code in self.reward_codes)]
+        return (
+            {label: name_of(label) for label in self.settings.preference_thresholds}
+            | {item.id: item.name for one in self.redeemers.values() for item in one.catalogue}
+            | {voucher.id: voucher.name for voucher in self.settings.vouchers}
+            | {code: in_words(code).capitalize() for code in deeds}
+            | {code: self.name_of(code) for code in self._parties}
+            | self.retired.get("tiers", {})
+            | self.tiers
+        )
+
+    @cached_property
+    def _parties(self) -> set[str]:
+        return {*self.merchant_ids, *self.redeemers, *(each.id for each in self.settings.issuers)}
+
+    def name_of(self, code: str) -> str:
+        """Of a business unit, an issuer or a redeemer. No two of them read the same."""
+        return code if name_of(code) in self._parties else name_of(code)
 
     def merchant_name(self, merchant_id: int) -> str:
         for name, known in self.merchant_ids.items():

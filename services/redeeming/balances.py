@@ -73,7 +73,7 @@ def options(program: Program, standing: Standing) -> list[Option]:
     for row in coverage.grid(program, now):
         if not row.redemptions:
             continue
-        place = f"{row.business_unit} · {CATEGORY_NAMES[row.category]}"
+        place = f"{program.name_of(row.business_unit)} · {CATEGORY_NAMES[row.category]}"
         rule = row.rules[tier]
         if rule is None:
             found.append(Option(place, None, 0, "No rule applies"))

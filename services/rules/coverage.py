@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from models.members import NO_TIER
 from models.program import Category
+from services.base.formats import in_words
 from services.program.current import Program
 from services.program.terms import CATEGORY_NAMES, RuleInForce, Slot, Terms
 from services.rules.lookup import Difference
@@ -15,7 +16,7 @@ class CoverageRow:
     business_unit: str
     merchant_id: int
     category: str
-    redemptions: list[str]  # what is offered there, as "redeemer redemption"
+    redemptions: list[tuple[str, str]]  # what is offered there, as redeemer and redemption
     rules: dict[str, RuleInForce | None]  # by tier
 
 
@@ -55,7 +56,7 @@ def offers_moved(before: Program, after: Program, instant: int) -> list[Differen
     moved = []
     for offer in old | new:
         was, would_be = move(offer)
-        label = f"{offer.redemption} at {offer.business_unit}"
+        label = f"{in_words(offer.redemption).capitalize()} · {after.name_of(offer.business_unit)}"
         if offer.tier != NO_TIER:
             if (was, would_be) == move(offer._replace(tier=NO_TIER)):
                 continue
@@ -71,7 +72,7 @@ def grid(program: Program, instant: int) -> list[CoverageRow]:
     for unit, merchant_id in program.merchant_ids.items():
         for category in Category:
             offered = [
-                f"{redeemer.id} {redemption.id}"
+                (redeemer.id, redemption.id)
                 for redeemer in program.settings.redeemers
                 if unit in redeemer.business_units
                 for redemption in redeemer.redemptions
@@ -92,9 +93,9 @@ def uncovered_redemptions(program: Program, instant: int) -> list[str]:
         if gaps := [tier for tier, rule in row.rules.items() if rule is None]:
             whom = "" if len(gaps) == len(row.rules) else f" for tier {', '.join(gaps)}"
             warnings += [
-                f"{redemption} is offered at {row.business_unit}, "
+                f"{redeemer} {redemption} is offered at {row.business_unit}, "
                 f"where no active {row.category} rule covers it{whom}."
-                for redemption in row.redemptions
+                for redeemer, redemption in row.redemptions
             ]
     return warnings
 
@@ -110,6 +111,6 @@ def gaps_opened_by(program: Program, rule_id: int, terms: Terms, instant: int) -
             whom = "All members" if len(lost) == len(row.rules) else f"Members in tier {names}"
             warnings.append(
                 f"{whom} would have no rule for {CATEGORY_NAMES[row.category]} redemptions at "
-                f"{row.business_unit}, so those would be refused."
+                f"{program.name_of(row.business_unit)}, so those would be refused."
             )
     return warnings

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from services.base import money
+from services.base.formats import name_of
 from services.program.current import Program
 from services.program.earning_terms import WEEKDAYS, EarningTerms, Kind, instant_of
 
@@ -23,9 +24,9 @@ def in_words(program: Program, terms: EarningTerms) -> str:
     """Such as "500 bonus points on a purchase of $100.00 or more, once a week for each member"."""
     parts = [
         _gives(program, terms),
-        terms.business_units and f"at {either(terms.business_units)}",
+        terms.business_units and f"at {either(map(program.name_of, terms.business_units))}",
         terms.stores and f"in store {either(terms.stores)}",
-        terms.issuers and f"from {either(terms.issuers)}",
+        terms.issuers and f"from {either(map(program.name_of, terms.issuers))}",
         terms.channels and f"through {either(terms.channels)}",
         terms.tiers and f"for members in tier {either(map(program.tier_name, terms.tiers))}",
         when(terms),
@@ -73,8 +74,8 @@ def describe(program: Program, terms: EarningTerms) -> dict[str, str]:
         "Ends": _bound(program, terms.ends),
         "Days": ", ".join(DAY_NAMES[day] for day in terms.days),
         "Hours": terms.hours,
-        "Business units": ", ".join(terms.business_units),
-        "Issuers": ", ".join(terms.issuers),
+        "Business units": ", ".join(map(program.name_of, terms.business_units)),
+        "Issuers": ", ".join(map(program.name_of, terms.issuers)),
         "Stores": ", ".join(terms.stores),
         "Channels": ", ".join(terms.channels),
         "Tiers": ", ".join(f"Tier {program.tier_name(tier)}" for tier in terms.tiers),
@@ -100,8 +101,8 @@ def _joined(names: list[str], word: str) -> str:
 
 
 def _gives(program: Program, terms: EarningTerms) -> str:
-    write, wanted = program.formats, (*terms.categories, *terms.skus)
-    barred = (*terms.except_categories, *terms.except_skus)
+    write, wanted = program.formats, (*map(name_of, terms.categories), *terms.skus)
+    barred = (*map(name_of, terms.except_categories), *terms.except_skus)
     goods = either(wanted) if wanted else "anything" if barred else ""
     goods += f" except {either(barred)}" if barred else ""
     points = write.points(terms.points or 0)

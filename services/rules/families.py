@@ -64,7 +64,7 @@ def _describe(program: Program, terms: Terms) -> dict[str, str]:
         return write.points(value) if value else "None"
 
     return {
-        "Business unit": program.merchant_name(terms.merchant_id),
+        "Business unit": program.name_of(program.merchant_name(terms.merchant_id)),
         "Category": CATEGORY_NAMES[terms.category],
         "Tier": program.tier_name(terms.tier),
         "Status": terms.status.title(),

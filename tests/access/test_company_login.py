@@ -27,9 +27,9 @@ def test_only_the_issuer_and_subject_find_a_user(company, desk):
     assert company.sign_in("s1", preferred_username="ADA", groups=["desk"]).status == 403
     desk.run("user", "role", "ada-2", "groups")
     renamed = company.sign_in("s1", preferred_username="mia", groups=["desk"]).console
-    assert "ADA-2 · csr" in renamed.get("/account").text
+    assert "ADA-2 · CSR" in renamed.get("/account").text
     odd = company.sign_in("s2", name="command line:\0<b>", groups=["desk"]).console
-    assert "command.line.<b> · csr" in odd.get("/account").text
+    assert "command.line.<b> · CSR" in odd.get("/account").text
 
     desk.sql("UPDATE users SET issuer = 'https://earlier.invalid' WHERE subject = 's1'")
     assert "ada-3" in company.sign_in("s1", preferred_username="ada").text

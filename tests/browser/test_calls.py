@@ -169,7 +169,7 @@ def test_why_was_i_refused(desk, visit):
     expect(page.locator(".lines > li")).to_have_count(16)
     follow(page, "Refusals")
     expect(page.locator(".lines > li")).to_have_count(1)
-    sees(page, "Asked for 450 points as AT_TILL at GROCERY. The minimum is 500 points.")
+    sees(page, "Asked for 450 points at Grocery (At till). The minimum is 500 points.")
 
 
 @pytest.mark.parametrize("scripts", [True, False])

@@ -16,7 +16,11 @@ PARTIALS = {"search.suggest", "members.more_timeline", "rules.watch", "imports.p
 MORE = (
     *("/docs", "/program/issuers", "/program/redeemers", "/members?q=rossi", "/members?q=zzz"),
     *("/nowhere", "/rules/2", "/rules/99", "/program/edit/reward-code?owner=SHOP", "/imports/1"),
+    *("/program/earning", "/program/vouchers", "/program/edit/voucher"),
 )
+OUT_OF_SIGHT = """[...document.querySelectorAll("nav a, .menu[open] a")]
+    .filter((link) => link.getBoundingClientRect().right > innerWidth)
+    .map((link) => link.textContent.trim())"""
 
 
 def inspect(page, name):
@@ -32,6 +36,8 @@ def inspect(page, name):
     ]
     if page.evaluate("document.documentElement.scrollWidth") > width:
         faults.append(f"{name}: wider than the window")
+    if hidden := page.evaluate(OUT_OF_SIGHT):
+        faults.append(f"{name}: {hidden} must be scrolled to")
     return faults
 
 

@@ -47,8 +47,8 @@ def test_a_program_is_set_up_from_an_empty_instance(engine, new_desk, visit):
     next_step("Give a partner")
     follow(page, "Add a partner")
     page.get_by_label("Name").fill("Tills")
-    page.get_by_label("SHOP").check()
-    page.get_by_label("STORES").check()
+    page.get_by_label("Shop").check()
+    page.get_by_label("Stores").check()
     press(page, "Add")
     sees(page, "not shown again")
 

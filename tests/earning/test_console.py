@@ -106,7 +106,7 @@ def test_a_receipt_past_a_limit_waits_and_is_measured_again(desk, shop):
     assert "sent for approval" in rep.receipt("1004", "501").submit().text
     assert "already awaits approval" in rep.receipt("1004", "501").submit().text
     assert (
-        "Receipt R-1 · GROCERY · Mar 10, 2031 · $501.00" in manager.console.get("/approvals").text
+        "Receipt R-1 · Grocery · Mar 10, 2031 · $501.00" in manager.console.get("/approvals").text
     )
 
     manager.on("1004", "tier", tier="TIER2")

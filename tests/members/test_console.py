@@ -51,7 +51,7 @@ def test_a_refusal_shows_in_plain_words_for_thirty_days(desk):
 
     assert "Redemption refused" in lines[0]
     assert "This takes 601 points, with 600 available." in lines[1]
-    assert "Asked for 450 points as AT_TILL at GROCERY. The minimum is 500 points." in lines[2]
+    assert "Asked for 450 points at Grocery (At till). The minimum is 500 points." in lines[2]
     advance(30 * clock.DAY + 1)
     assert "refused" not in desk.console("cy").get(desk.page_of("1002")).text
     with desk.context():

@@ -79,7 +79,7 @@ def test_which_edits_wait_and_which_do_not(desk, tmp_path):
         assert "awaits another manager's approval" in page.text, (path, typed)
     assert exported(desk) == before
     assert len(desk.audited("program.change_proposed")) == len(WAITS)
-    assert "STORES" in desk.console("aud").get("/approvals").text
+    assert "Stores" in desk.console("aud").get("/approvals").text
 
     for path, typed in AT_ONCE:
         assert "is saved" in console.send(f"/program/{path}", **typed).text, (path, typed)
@@ -98,7 +98,7 @@ def test_a_second_manager_sees_what_points_would_buy_and_approves_once(desk):
 
     queue = approver.get("/approvals")
     assert "Category DEFAULT → PAY_BALANCE" in queue.text
-    assert "AT_TILL at GROCERY 500 points = $5.00, then in steps of 1 → 500 points = $2.50" in (
+    assert "At till · Grocery 500 points = $5.00, then in steps of 1 → 500 points = $2.50" in (
         queue.text
     )
     author.send("/program/edit/identity", name="Renamed meanwhile")

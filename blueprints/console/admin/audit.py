@@ -2,7 +2,7 @@
 
 from flask import g, render_template
 
-from blueprints.console.kit import access, pages, slow_work
+from blueprints.console.kit import access, names, pages, slow_work
 from blueprints.console.kit.fields import Choice, Day, Filter, Text, as_is
 from blueprints.console.kit.pages import Page
 from models.audit import Action
@@ -10,14 +10,13 @@ from services.access import users
 from services.base import calendar
 from services.base.actors import OPERATOR, SYSTEM
 from services.base.audit import AuditFilter
-from services.base.formats import in_words
 from services.base.refusals import Refusal
 from services.members import lookup
 from services.reports import exports
 
 blueprint = access.screen("audit", "/audit")
 
-_ACTIONS = {each.value: in_words(each.replace(".", " ")).capitalize() for each in sorted(Action)}
+_ACTIONS = {each.value: names.words(each) for each in sorted(Action)}
 
 
 class AuditForm(Filter):

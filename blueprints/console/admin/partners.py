@@ -5,7 +5,7 @@ from flask import g, render_template, url_for
 from blueprints.console.admin.rotation import RotationForm
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
-from blueprints.console.kit.fields import Checkboxes, EditForm, Form, Switch, Text, as_is
+from blueprints.console.kit.fields import Checkboxes, EditForm, Form, Switch, Text, by_name
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, show_once
 from models.partners import Partner
 from services.access import credentials
@@ -25,8 +25,8 @@ class PartnerForm(EditForm):
 
     def __init__(self, partner: Partner | None = None) -> None:
         super().__init__(obj=partner)
-        self.issuers.offer(as_is(each.id for each in g.program.settings.issuers))
-        self.redeemers.offer(as_is(g.program.redeemers))
+        self.issuers.offer(by_name(each.id for each in g.program.settings.issuers))
+        self.redeemers.offer(by_name(g.program.redeemers))
         if partner:
             del self.name
 

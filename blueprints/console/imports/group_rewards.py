@@ -7,7 +7,7 @@ from flask import g, render_template, url_for
 
 from blueprints.console.kit import access, slow_work
 from blueprints.console.kit.access import actor, go_to
-from blueprints.console.kit.fields import Choice, Day, Form, Text, Whole, as_is
+from blueprints.console.kit.fields import Choice, Day, Form, Text, Whole, by_name
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from blueprints.console.kit.templating import this_page
 from blueprints.console.members.listing import ListForm
@@ -34,7 +34,7 @@ class GiftForm(Form):
     def __init__(self) -> None:
         super().__init__()
         self.reward_id.options = manual_reasons()
-        self.business_unit.options = as_is(g.program.merchant_ids)
+        self.business_unit.options = by_name(g.program.merchant_ids)
 
     def gift(self) -> Gift:
         issuer_id, reward_id = json.loads(self.reward_id.data)

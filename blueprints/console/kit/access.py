@@ -10,6 +10,7 @@ from flask_login import LoginManager, UserMixin, current_user
 from flask_wtf.csrf import CSRFError, CSRFProtect
 
 from blueprints import node
+from blueprints.console.kit import names
 from services.access import logins
 from services.base.actors import Actor, Permission
 from services.base.refusals import Reason, Refusal
@@ -110,7 +111,9 @@ def _guard() -> Response | None:
         if user.totp_required and not user.totp_secret and not access.before_second_factor:
             return go_to(url_for("account.set_up_second_factor"))
         if not actor().can(access.permission):
-            raise Refusal(Reason.FORBIDDEN, f"Your role, {user.role}, does not allow this.")
+            raise Refusal(
+                Reason.FORBIDDEN, f"Your role, {names.words(user.role)}, does not allow this."
+            )
     if access.max_bytes:
         request.max_content_length = access.max_bytes
     try:

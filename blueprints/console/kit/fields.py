@@ -12,7 +12,7 @@ from flask_wtf import FlaskForm
 from wtforms import BooleanField, Field, ValidationError
 
 from services.base import bounds, calendar, tokens
-from services.base.formats import in_words, name_of
+from services.base.formats import in_words
 from services.base.refusals import Refusal, invalid
 from services.imports import cells
 
@@ -292,7 +292,7 @@ def named(values: Iterable[str]) -> dict[str, str]:
 
 
 def by_name(codes: Iterable[str]) -> dict[str, str]:
-    return {code: name_of(code) for code in codes}
+    return {code: g.program.name_of(code) for code in codes}
 
 
 def as_is(values: Iterable[str]) -> dict[str, str]:

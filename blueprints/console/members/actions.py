@@ -21,6 +21,7 @@ from blueprints.console.kit.fields import (
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.members.page import page_of
 from models.members import NO_TIER, AccountStatus, CardStatus, PreferenceStatus
+from services.base.formats import name_of
 from services.base.refusals import Reason, Refusal
 from services.desk import adjustments, tiers
 from services.members import cards, lookup, notes, profiles
@@ -181,7 +182,7 @@ def set_preference(account_id: str) -> Page:
         status=member.preference_status or PreferenceStatus.ACTIVE,
     )
     thresholds = {
-        points: f"{program.formats.points(points)} ({label})"
+        points: f"{program.formats.points(points)} ({name_of(label)})"
         for label, points in program.settings.preference_thresholds.items()
     }
     form.threshold.offer({"": "No preference"} | thresholds, program.formats.points)

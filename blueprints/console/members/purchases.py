@@ -19,6 +19,7 @@ from blueprints.console.kit.fields import (
     Text,
     TimeOfDay,
     as_is,
+    by_name,
 )
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.members.page import page_of
@@ -81,8 +82,8 @@ class PurchaseForm(ReviewedForm):
         program, now = g.program, clock.now()
         super().__init__(day=calendar.day_of(now, program.zone))
         self.already_earned: object = None  # the id of the purchase that has this receipt
-        self.business_unit.options = as_is(program.merchant_ids)
-        self.issuer_id.options = as_is(e.id for e in program.settings.issuers if e.purchases)
+        self.business_unit.options = by_name(program.merchant_ids)
+        self.issuer_id.options = by_name(e.id for e in program.settings.issuers if e.purchases)
         currencies = [each.terms.currency for each in program.earning.at(now)]
         tiering = program.settings.tiering
         self.currency.options = as_is(filter(None, [*currencies, tiering and tiering.currency]))

@@ -11,7 +11,7 @@ from blueprints.console.kit.fields import (
     Radios,
     Text,
     Whole,
-    as_is,
+    by_name,
 )
 from blueprints.console.kit.pages import GET_AND_POST, Page
 from blueprints.console.members.live_forms import LiveForm, live_dialog
@@ -31,7 +31,8 @@ def manual_reasons() -> dict[str, str]:
     codes = {key: code for key, code in g.program.reward_codes.items() if code.manual}
     one_issuer = len({issuer_id for issuer_id, _ in codes}) == 1
     return {
-        json.dumps(key): in_words(code.id).capitalize() + ("" if one_issuer else f" ({key[0]})")
+        json.dumps(key): in_words(code.id).capitalize()
+        + ("" if one_issuer else f" ({g.program.name_of(key[0])})")
         for key, code in codes.items()
     }
 
@@ -48,7 +49,7 @@ class RewardForm(LiveForm):
     def __init__(self, member: Member) -> None:
         super().__init__(member, direction="add")
         self.reward_id.options = manual_reasons()
-        self.business_unit.options = as_is(g.program.merchant_ids)
+        self.business_unit.options = by_name(g.program.merchant_ids)
 
     def wanted(self) -> Reward:
         if self.points.data <= 0:

@@ -61,7 +61,7 @@ def issue(account_id: str) -> Page:
     form = IssueForm(key=tokens.new_id() if request.method == "GET" else None)
     form.voucher.options = {
         each.id: f"{each.name}: {write.money(value_of(each), each.currency)} at "
-        f"{each.business_unit}, for {write.points(each.points)}"
+        f"{g.program.name_of(each.business_unit)}, for {write.points(each.points)}"
         for each in vouchers.on_offer(program, member.id, actor())
     }
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from flask import g
 
-from blueprints.console.kit import choices
+from blueprints.console.kit import choices, names
 from blueprints.console.kit.fields import (
     Amount,
     Checkboxes,
@@ -18,7 +18,7 @@ from blueprints.console.kit.fields import (
     Switch,
     Text,
     Whole,
-    as_is,
+    by_name,
 )
 from services.base.actors import Permission
 from services.program.settings import PROPORTIONAL, REQUEST_DEFINED
@@ -190,8 +190,8 @@ class VoucherForm(EditForm):
         usual = {"currency": g.program.usual_currency}
         super().__init__(data=data | ({"amount": Decimal(data["amount"])} if data else usual))
         self.currency.offer(choices.CURRENCIES)
-        self.redeemer_id.offer(as_is(g.program.redeemers))
-        self.business_unit.offer(as_is(g.program.merchant_ids))
+        self.redeemer_id.offer(by_name(g.program.redeemers))
+        self.business_unit.offer(by_name(g.program.merchant_ids))
         self.tiers.offer(g.program.tiers)
 
     def entered(self) -> dict[str, Any]:
@@ -228,7 +228,7 @@ PARTS = {
     ),
     **{
         f"{role}-limits": Part(
-            f"{role} limits",
+            f"{names.words(role)} limits",
             StaffLimitForm,
             Place(role, within="staff_limits"),
             permission=Permission.ADMINISTER,

@@ -2,7 +2,7 @@
 
 from flask import g, url_for
 
-from blueprints.console.kit import access
+from blueprints.console.kit import access, names
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, ReasonForm
 from blueprints.console.kit.pages import GET_AND_POST, Page, attempt, dialog
@@ -31,7 +31,7 @@ def approve(proposal_id: int) -> Page:
         return "The change is approved, and applies from now."
 
     return dialog(
-        review.title,
+        names.with_names(review.title),
         form,
         act,
         url_for("approvals.index"),

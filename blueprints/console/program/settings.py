@@ -3,9 +3,9 @@
 from flask import Response, abort, flash, g, render_template, request, url_for
 from pydantic import ValidationError
 
-from blueprints.console.kit import access
+from blueprints.console.kit import access, names
 from blueprints.console.kit.access import actor
-from blueprints.console.kit.fields import Form, as_is
+from blueprints.console.kit.fields import Form, by_name
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
 from blueprints.console.program import expiry
 from blueprints.console.program.parts import LOGICS, PARTS, SHORTFALLS, ExpiryForm, Part
@@ -44,7 +44,7 @@ def edit(name: str) -> Page:
     part, owner, key = _part(name), request.args.get("owner"), request.args.get("key")
     form = part.form(data=part.place.read(changes.as_document(g.program.settings), owner, key))
     if "business_units" in form:
-        form["business_units"].offer(as_is(g.program.merchant_ids))
+        form["business_units"].offer(by_name(g.program.merchant_ids))
     identity = part.place.identified_by
     is_new = identity and key is None
     if identity and key is not None:  # history knows it by this name, so that stays
@@ -56,7 +56,7 @@ def edit(name: str) -> Page:
         values = form.entered() if is_new else form.edited()
         return submit(form, Edit(part.place, owner, key, values), "The program is saved.")
 
-    title = f"{'Add' if is_new else 'Edit'} {part.noun} {key or ''}".strip()
+    title = f"{'Add' if is_new else 'Edit'} {part.noun} {names.with_names(key)}".strip()
     return dialog(
         title, form, act, url_for(".show", tab=part.tab), button="Add" if is_new else "Save"
     )
@@ -68,12 +68,12 @@ def retire(name: str) -> Page:
     part, owner, key = _part(name), request.args.get("owner"), request.args.get("key")
     if part.place.identified_by is None or key is None:
         abort(404)
-    form = Form()
+    form, shown = Form(), names.with_names(key)
 
     def act() -> str:
-        return submit(form, Edit(part.place, owner, key, None), f"{key} is retired.")
+        return submit(form, Edit(part.place, owner, key, None), f"{shown} is retired.")
 
-    title, back = f"Retire {part.noun} {key}", url_for(".show", tab=part.tab)
+    title, back = f"Retire {part.noun} {shown}", url_for(".show", tab=part.tab)
     intro = "It stays in history, and is closed to new work. Open reservations still complete."
     return dialog(title, form, act, back, button="Retire", intro=intro, danger=True)
 
@@ -94,7 +94,7 @@ def submit(form: Form, edit: Edit, done: str) -> str:
         refusal.fields = {_field_at(path, form): why for path, why in refusal.fields.items()}
         raise
     for warning in [each for each in plan.warnings if each not in known][:3]:
-        flash(f"If it is approved: {warning}" if waits else warning, "warning")
+        flash(("If it is approved: " if waits else "") + names.with_names(warning), "warning")
     return "The change awaits another manager's approval." if waits else done
 
 

@@ -8,7 +8,7 @@ from flask import g, request
 from wtforms import FieldList, FormField
 from wtforms import Form as Group
 
-from blueprints.console.kit.fields import Amount, Choice, Day, Form, Text, TimeOfDay, as_is
+from blueprints.console.kit.fields import Amount, Choice, Day, Form, Text, TimeOfDay, by_name
 from models.members import NO_TIER
 from services.base import calendar, clock, money
 from services.base.refusals import Refusal, invalid
@@ -46,8 +46,8 @@ class BasketForm(Form):
             prefix="basket", formdata=request.form if is_sent else None, data=_fitting(terms)
         )
         program = g.program
-        self.business_unit.options = as_is(program.merchant_ids)
-        self.issuer.options = as_is(each.id for each in program.settings.issuers)
+        self.business_unit.options = by_name(program.merchant_ids)
+        self.issuer.options = by_name(each.id for each in program.settings.issuers)
         self.tier.options = program.tiers
 
     def tried(self, rule_id: int, terms: EarningTerms | None) -> Trial | None:

@@ -17,7 +17,7 @@ from blueprints.console.kit.fields import (
     Text,
     TimeOfDay,
     Whole,
-    as_is,
+    by_name,
     named,
     read_id,
 )
@@ -92,8 +92,8 @@ class EarningForm(VersionForm):
         program = g.program
         self.starts_at.label.text = "The change applies from"
         self.currency.offer(CURRENCIES)
-        self.business_units.offer(as_is(program.merchant_ids))
-        self.issuers.offer(as_is(each.id for each in program.settings.issuers))
+        self.business_units.offer(by_name(program.merchant_ids))
+        self.issuers.offer(by_name(each.id for each in program.settings.issuers))
         self.tiers.offer(program.tiers, program.tier_name)
 
     @classmethod

@@ -38,7 +38,7 @@ class RuleForm(VersionForm):
     def __init__(self, values: Fields, starts_at: int | None = None) -> None:
         super().__init__(values, starts_at)
         program = g.program
-        units = {number: name for name, number in program.merchant_ids.items()}
+        units = {number: program.name_of(name) for name, number in program.merchant_ids.items()}
         self.merchant_id.offer(units, program.merchant_name)
         self.tier.offer(program.tiers, program.tier_name)
         self.currency.offer(CURRENCIES)

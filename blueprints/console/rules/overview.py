@@ -32,7 +32,8 @@ class RuleFilter(Filter):
 @access.read
 def index() -> Page:
     form, now, rules = RuleFilter(), clock.now(), lookup.all_rules(REDEMPTION)
-    form.merchant_id.options = {"": "Any"} | {n: name for name, n in g.program.merchant_ids.items()}
+    units = {number: g.program.name_of(unit) for unit, number in g.program.merchant_ids.items()}
+    form.merchant_id.options = {"": "Any"} | units
     form.tier.options = {"": "Any"} | g.program.tiers
     form.validate()
     shown = [(r, Terms.of(r.version_at(now))) for r in rules if form.admits(r.version_at(now))]
