@@ -24,6 +24,7 @@ COMMANDS = {
     "export": ("exports:export", "Print members, transactions or the audit log as CSV."),
     "import": ("imports:import_list", "Load a list from CSV or a workbook, or undo one."),
     "init": ("database:init", "Create or migrate the database."),
+    "merge": ("members:merge", "Merge one member into another, by their card numbers."),
     "partner": ("access:partner", "Manage partners."),
     "program": ("program:program", "Load or print the program."),
     "report": ("books:report", "Print a report as CSV."),

@@ -16,6 +16,8 @@ class Action(StrEnum):
     MEMBER_PREFERENCE_CHANGED = "member.preference_changed"
     MEMBER_NOTE_ADDED = "member.note_added"
     MEMBER_CLOSED = "member.closed"
+    MEMBER_MERGED = "member.merged"
+    MEMBER_KEPT_APART = "member.kept_apart"
     MEMBER_ERASED = "member.erased"
     CARD_STATUS_CHANGED = "card.status_changed"
     CARD_REPLACED = "card.replaced"

@@ -17,6 +17,7 @@ class AdjustmentKind(StrEnum):
     PLACE = "household_role"
     LEAVE = "household_leave"
     CLOSE = "closing"
+    MERGE = "merge"
     TIER = "tier_change"
     VOUCHER = "voucher"
     CANCEL_VOUCHER = "cancel_voucher"

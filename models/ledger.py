@@ -32,11 +32,13 @@ class TransactionType(StrEnum):
     TRANSFER = "TRANSFER"
     REPAYMENT = "REPAYMENT"  # of points that a return left owed
     EXTENSION = "EXTENSION"  # moves points to lots with a later last day
+    MERGE = "MERGE"
 
 
 _PUBLIC_TYPES: dict[str, str] = {
     TransactionType.WRITE_OFF: TransactionType.EXPIRY.value,
     TransactionType.REPAYMENT: TransactionType.RETURN.value,
+    TransactionType.MERGE: TransactionType.TRANSFER.value,
 }
 
 
@@ -167,7 +169,7 @@ class Lot(Base):
     last_day: Mapped[str | None]  # its own, in place of the program's
     arrived_on: Mapped[str | None]  # set if it joined the account after its time
     available_at: Mapped[int | None]  # until then its points are pending
-    points: Mapped[int]  # 0 if it came from another lot, as an allocation fills it
+    points: Mapped[int]  # its credit's, even after a merge; 0 if it came from another lot
     origin_id: Mapped[int | None]  # if an extension made it, the lot that first had its points
 
     remaining: Mapped[int]

@@ -164,6 +164,15 @@ class CardKey(Base):
     loyalty_id: Mapped[str] = mapped_column(ForeignKey("cards.loyalty_id"), primary_key=True)
 
 
+class KeptApart(Base):
+    """Two members who look alike, and whom a manager has found to be different people."""
+
+    __tablename__ = "kept_apart"
+
+    member_id: Mapped[int] = mapped_column(ForeignKey("members.id"), primary_key=True)  # the older
+    other_id: Mapped[int] = mapped_column(ForeignKey("members.id"), primary_key=True)
+
+
 class ErasedIdentifier(Base):
     """A keyed hash of an erased person's external id, email or phone."""
 

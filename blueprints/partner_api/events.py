@@ -76,7 +76,10 @@ class VoucherIssued(_Member):
 
 
 class MemberMerged(_Member):
-    """Two members became one"""
+    """Another account was merged into this member's"""
+
+    mergedAccountId: str
+    mergedLoyaltyId: str
 
 
 class MemberErased(_Member):

@@ -120,7 +120,7 @@ def transactions(caller: Caller, sent: requests.HistoryQuery) -> answers.History
     Newest first. Only your own and whatever undid them, unless an admin has let you see the whole
     history.
     """
-    entries = history.entries_of(
+    found = history.of_member(
         caller.session.member_id,
         partner_id=None if caller.all_history else caller.partner_id,
         limit=sent.limit,
@@ -128,7 +128,7 @@ def transactions(caller: Caller, sent: requests.HistoryQuery) -> answers.History
         newest=sent.newest,
         oldest=sent.oldest,
     )
-    return {"transactions": [answers.transaction(e.transaction, e.points) for e in entries]}
+    return {"transactions": [answers.transaction(*each) for each in found]}
 
 
 def _on_preference(method: str, words: wording.Wording, takes: type[requests.Shape]) -> Operation:

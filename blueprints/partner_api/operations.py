@@ -19,6 +19,7 @@ from services.base import bounds, tokens
 from services.base.database import tills
 from services.base.refusals import Reason, Refusal
 from services.events import activity
+from services.ledger import merged
 from services.program.current import Feature
 
 View = TypeVar("View", bound=Callable[..., object])
@@ -80,9 +81,13 @@ class Operation:
             sent = self._read(caller)
             work = partial(view, caller, sent, **path) if sent else partial(view, caller, **path)
             if self.accepts_key and (key := _idempotency_key()):
-                fingerprint = tokens.digest(f"{self.path} {member_id} {_canonical(sent, path)}")
+                fingerprint = partial(self._fingerprint, _canonical(sent, path))
                 answer, replayed = idempotency.once(
-                    caller.partner_id, key, fingerprint, lambda: json_bodies.encode(work())
+                    caller.partner_id,
+                    key,
+                    fingerprint(member_id),
+                    lambda: json_bodies.encode(work()),
+                    lambda: list(map(fingerprint, merged.ids_with(member_id))),
                 )
                 note_replay(replayed)
             else:
@@ -98,6 +103,9 @@ class Operation:
         if "replayed" in g:
             response.headers["Idempotent-Replayed"] = "true"
         return response
+
+    def _fingerprint(self, sent: str, member_id: int) -> str:
+        return tokens.digest(f"{self.path} {member_id} {sent}")
 
     def _read(self, caller: Caller) -> Shape | None:
         if self.takes is None:

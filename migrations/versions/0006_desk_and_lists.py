@@ -30,6 +30,11 @@ def _merges() -> None:
         sqlite_where=merged,
         postgresql_where=merged,
     )
+    op.create_table(
+        "kept_apart",
+        sa.Column("member_id", WHOLE, sa.ForeignKey("members.id"), primary_key=True),
+        sa.Column("other_id", WHOLE, sa.ForeignKey("members.id"), primary_key=True),
+    )
 
 
 def _extensions() -> None:

@@ -1,6 +1,6 @@
 """`Idempotency-Key`: the first answer is committed with the work, and given to every retry."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from sqlalchemy import bindparam, select, update
 
@@ -40,16 +40,25 @@ _REMEMBER = Statement(
 
 @transactional
 def once(
-    partner_id: int, sent_key: str, fingerprint: str, work: Callable[[], bytes]
+    partner_id: int,
+    sent_key: str,
+    fingerprint: str,
+    work: Callable[[], bytes],
+    also_known_as: Callable[[], Collection[str]] = tuple,
 ) -> tuple[bytes, bool]:
     """Returns the answer, and whether it was given before.
 
     A copy that arrives at the same time waits on the claim until this one commits.
+    `also_known_as` gives the fingerprints that the same request would have had before a merge.
     """
     key = _unquoted(sent_key)
     while not _CLAIM.run(partner=partner_id, name=key, fingerprint=fingerprint, now=clock.now()):
         if earlier := _READ.rows(partner=partner_id, name=key, sent=sent_key):  # else just pruned
-            answers = {name: answer for name, seen, answer in earlier if seen == fingerprint}
+            answers = {
+                name: answer
+                for name, seen, answer in earlier
+                if seen == fingerprint or seen in also_known_as()
+            }
             if not answers:
                 why = "This Idempotency-Key was already used for a different request."
                 raise Refusal(Reason.KEY_REUSED, why)

@@ -8,6 +8,7 @@ from sqlalchemy.orm import joinedload
 
 from models.audit import Action, AuditRow
 from models.base import Document, db
+from models.members import Member
 from services.base import clock
 from services.base.actors import Actor
 from services.base.database.paging import Page, newest_first
@@ -56,7 +57,8 @@ class AuditFilter:
         if self.actor:
             query = query.where(AuditRow.actor == self.actor)
         if self.member_id is not None:
-            query = query.where(AuditRow.member_id == self.member_id)
+            merged = db.session.scalars(select(Member.id).filter_by(merged_into_id=self.member_id))
+            query = query.where(AuditRow.member_id.in_([self.member_id, *merged]))
         if self.action:
             query = query.where(AuditRow.action == self.action)
         if self.since is not None:

@@ -12,6 +12,7 @@ from sqlalchemy import select
 from models.audit import Action
 from models.base import Document, db
 from models.desk import Adjustment, AdjustmentKind, AdjustmentState
+from models.members import Member
 from services.access import users
 from services.base import audit, bounds, clock, tokens
 from services.base.actors import Actor
@@ -29,6 +30,7 @@ class Act(ABC):
     # What tells one request from another. While one waits, the same again is refused.
     known_by: ClassVar[tuple[str, ...]] = ("member_id", "other_member_id", "target")
     may_repeat: ClassVar[bool] = False
+    outlives_a_merge: ClassVar[bool] = False  # whether it still means the same, for the survivor
 
     @abstractmethod
     def name(self, request: Adjustment) -> str:
@@ -75,7 +77,7 @@ def submit(act: Act, request: Adjustment, actor: Actor, key: str | None = None) 
             )
         return earlier
 
-    act.lock(request)
+    lock(act, request)
     program = current_program()
     size = act.measure(program, request, actor)
     why = limits.why_not_alone(program, size, actor)
@@ -92,6 +94,17 @@ def submit(act: Act, request: Adjustment, actor: Actor, key: str | None = None) 
     else:
         let_through(program, act, request, size, actor)
     return request
+
+
+def lock(act: Act, request: Adjustment) -> None:
+    act.lock(request)
+    if act.outlives_a_merge or request.member_id is None:
+        return
+    theirs = Member.id.in_([request.member_id, request.other_member_id])
+    gone = select(Member.loyalty_id).where(theirs, Member.merged_into_id.is_not(None))
+    if card := db.session.scalar(gone):
+        why = f"Card {card} has been merged into another account since, so this must be asked anew."
+        raise Refusal(Reason.INVALID, why)
 
 
 def why_it_waits(program: Program, act: Act, request: Adjustment, actor: Actor) -> str | None:

@@ -24,6 +24,7 @@ from services.desk import (
     limits,
     lists,
     manual,
+    merging,
     pooling,
     purchases,
     redemptions,
@@ -34,6 +35,7 @@ from services.desk import (
 )
 from services.desk.acts import Act
 from services.events import activity
+from services.ledger import merged
 from services.program.current import Program, current_program
 
 ACTS: dict[str, Act] = {
@@ -47,6 +49,7 @@ ACTS: dict[str, Act] = {
         pooling.ChangePlace(),
         pooling.Leave(),
         closing.Close(),
+        merging.Merge(),
         vouchers.Issue(),
         vouchers.Cancel(),
         tiers.ChangeTier(),
@@ -122,7 +125,7 @@ def approve(adjustment_id: int, actor: Actor, seen: tuple[int, int] | None = Non
     if request.requested_by_id == actor.user_id:
         raise Refusal(Reason.FORBIDDEN, _NOT_ONES_OWN)
     act = ACTS[request.kind]
-    act.lock(request)
+    acts.lock(act, request)
     program = current_program()
     size = act.measure(program, request, Actor.of(request.requested_by))
     points, moved = seen or (abs(request.points), request.moved)
@@ -168,9 +171,8 @@ def get(adjustment_id: int) -> Adjustment:
 def pending(member_id: int | None = None) -> Sequence[Adjustment]:
     query = _WITH_PEOPLE.where(Adjustment.state == constant(AdjustmentState.PENDING))
     if member_id:
-        query = query.where(
-            or_(Adjustment.member_id == member_id, Adjustment.other_member_id == member_id)
-        )
+        whose = (Adjustment.member_id, Adjustment.other_member_id)
+        query = query.where(or_(*(merged.survivor_of(each) == member_id for each in whose)))
     return db.session.scalars(query.order_by(Adjustment.id)).all()
 
 

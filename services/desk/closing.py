@@ -70,7 +70,7 @@ def close(member_id: int, actor: Actor, reason: str, *, write_off: bool) -> str 
     reason = bounds.required_reason(reason)
     households.remove(member_id, actor, reason)
     member = lookup.lock(member_id)
-    for reservation in holds.open_reservations(member_id):
+    for reservation in holds.open_reservations(member.id):
         why = "An account that it drew on was closed."
         redemptions.release(reservation.token, reservation.member_id, actor, why)
     written_off, transaction_id = member.balance if write_off else 0, None

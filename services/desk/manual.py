@@ -33,6 +33,7 @@ class Preview:
 class ManualReward(Act):
     kind, audited_as, may_repeat = AdjustmentKind.REWARD, Action.REWARD_ISSUED, True
     known_by = ("member_id", "points", "issuer_id", "reward_id")
+    outlives_a_merge = True
 
     def name(self, request: Adjustment) -> str:
         return "Reward" if request.points > 0 else "Deduction"
@@ -50,6 +51,7 @@ class ManualReward(Act):
 
 class Void(Act):
     kind, audited_as = AdjustmentKind.VOID, Action.TRANSACTION_VOIDED
+    outlives_a_merge = True
 
     def name(self, request: Adjustment) -> str:
         return "Void"
@@ -125,5 +127,5 @@ def _try_reward(program: Program, member_id: int, reward: Reward, actor: Actor) 
 
 def _add(journal: Journal, account: Account, reward: Reward) -> str:
     """The form's key stops a repeat. Unlike a till's reference, a receipt may come again."""
-    earlier = rewards.with_reference(account.id, reward.reference) if reward.reference else ()
+    earlier = rewards.with_reference(account, reward.reference) if reward.reference else ()
     return rewards.add(journal, account, reward, earlier).transaction_id

@@ -45,6 +45,7 @@ class EnterPurchase(Act):
     """`target` is the receipt's key."""
 
     kind, audited_as = AdjustmentKind.PURCHASE, Action.PURCHASE_ENTERED
+    outlives_a_merge = True
 
     def name(self, request: Adjustment) -> str:
         return "Missed purchase"

@@ -35,6 +35,7 @@ class EnterReturn(Act):
     """`target` is the purchase."""
 
     kind, audited_as = AdjustmentKind.RETURN, Action.RETURN_ENTERED
+    outlives_a_merge = True
 
     def __init__(self, returns_seen: int | None = None) -> None:
         self._returns_seen = returns_seen  # so that two people do not enter the same goods

@@ -17,7 +17,7 @@ from services.earning.keeping import Lines
 from services.earning.records import Bought, Earned, PaidRule, Sold
 from services.earning.register import Register
 from services.earning.sales import Sale
-from services.ledger import accounts
+from services.ledger import accounts, merged
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.program.current import Program
@@ -46,7 +46,7 @@ def first_answer(register: Register, member_id: int, sale: Sale) -> Earned | Non
         return None
     if (earlier := register.receipt(sale.receipt_key)) is None:
         return None
-    if earlier.member_id != member_id:
+    if not merged.are_one(earlier.member_id, member_id):
         other = "for another member"
     elif (earlier.currency, earlier.sale.token) != (sale.basket.currency, sale.token):
         other = "with another currency or reservation"

@@ -68,13 +68,13 @@ class Register:
                     each.transaction_id, each
                 )
 
-    def expect(self, purchases: Collection[tuple[int, int]]) -> None:
+    def expect(self, purchases: Collection[tuple[Account, int]]) -> None:
         """Read the history behind many purchases, each a member and a time, ahead of `facts`."""
-        as_of_now = ((member_id, self.journal.now) for member_id, _ in purchases)
+        as_of_now = ((account, self.journal.now) for account, _ in purchases)
         self._totals |= tiers.read_ahead(self.program, [*purchases, *as_of_now])
         members: dict[_Windows, set[int]] = defaultdict(set)
-        for member_id, at in purchases:
-            members[self._windows(at)].add(member_id)
+        for account, at in purchases:
+            members[self._windows(at)].add(account.id)
         for windows, member_ids in members.items():
             if windows:
                 self._read_awards(member_ids, windows)

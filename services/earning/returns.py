@@ -18,7 +18,7 @@ from services.earning.keeping import Lines
 from services.earning.records import Bought, Contents, Kept, Returned
 from services.earning.register import Register
 from services.earning.sales import Refund
-from services.ledger import accounts, history, lots, purses, voids, write_offs
+from services.ledger import accounts, history, lots, merged, purses, voids, write_offs
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.ledger.postings import Posting
@@ -131,7 +131,7 @@ def _find(member_id: int, transaction_id: str, actor: Actor) -> Bought:
         owner = bought.member_id
     else:
         owner = history.find(transaction_id, actor).member_id
-    if owner != member_id:
+    if not merged.are_one(owner, member_id):
         why = "The transaction belongs to another member."
         raise Refusal(Reason.ANOTHER_MEMBERS_TRANSACTION, why)
     if bought is None:
@@ -180,7 +180,7 @@ def _restore(
         account, had = touched[entry.member_id], floor(-entry.points * before)
         if points := floor(-entry.points * after) - had:
             taken = purses.last_part(
-                lots.allocated(paid_by.transaction_id, account.id), had, points
+                lots.allocated(paid_by.transaction_id, entry.member_id), had, points
             )
             posting.give_back(
                 account, taken, 0, touched[paid_by.member_id] if account.is_closed else account

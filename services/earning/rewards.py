@@ -15,7 +15,7 @@ from services.base.database.transactions import transactional
 from services.base.days import Day
 from services.base.refusals import Reason, Refusal, invalid
 from services.earning import timing
-from services.ledger import accounts
+from services.ledger import accounts, merged
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
 from services.program.current import Program
@@ -83,7 +83,7 @@ def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Rec
     account, earlier = accounts.lock(member_id), []
     # A retry gets its first answer, even if the account or the program has changed since.
     if reward.reference and actor.may_issue_as(reward.issuer_id):
-        earlier = with_reference(member_id, reward.reference)
+        earlier = with_reference(account, reward.reference)
         if receipt := first_answer(program, reward, earlier, actor):
             return receipt
     journal = Journal(program, actor)
@@ -92,9 +92,12 @@ def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Rec
     return Receipt(recorded.transaction_id, recorded.message)
 
 
-def with_reference(member_id: int, reference: str) -> list[Recorded]:
-    rows = _WITH_REFERENCE.rows(reference=bounds.as_seen(reference), member_id=member_id)
-    return [Recorded(*row) for row in rows]
+def with_reference(member: merged.Survivor, reference: str) -> list[Recorded]:
+    return [
+        Recorded(*row)
+        for each in merged.ids_of(member)
+        for row in _WITH_REFERENCE.rows(reference=bounds.as_seen(reference), member_id=each)
+    ]
 
 
 def first_answer(

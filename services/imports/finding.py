@@ -17,6 +17,7 @@ from services.imports import cells
 from services.imports.headings import IDENTIFIERS
 from services.imports.staging import Row
 from services.ledger.accounts import Account
+from services.ledger.merged import SURVIVOR_ID
 from services.members import card_numbers, contact, erased, lookup
 from services.members.card_numbers import Match
 from services.program.current import Program
@@ -32,7 +33,7 @@ def _owners(column: Any, member_id: Any) -> Statement:
     return Statement(lambda sql: select(column, member_id).where(among(sql, column, "values")))
 
 
-_OWNERS = {name: _owners(getattr(Member, key), Member.id) for name, key in STORED_AS.items()}
+_OWNERS = {name: _owners(getattr(Member, key), SURVIVOR_ID) for name, key in STORED_AS.items()}
 _CARDS = _owners(Card.loyalty_id, Card.member_id)
 
 
@@ -89,7 +90,7 @@ def find_all(identities: Iterable[str]) -> Found:
             found.members[f"loyalty_id {number}"] = [each.member_id for each in matches]
             found.cards[f"loyalty_id {number}"] = matches[0].card
     for column, values in wanted.items():
-        for value, member_id in _OWNERS[column].rows(values=values):
+        for value, member_id in dict.fromkeys(_OWNERS[column].rows(values=values)):
             found.members.setdefault(f"{column} {value}", []).append(member_id)
     found.erased = erased_among(
         identity

@@ -36,7 +36,17 @@ _DEFAULTS: Columns = {
 }
 _UNSHOWN = ("email_key", "current_tier", "tier_review_on", *BY_HAND)
 _WRITTEN = [*_DEFAULTS, "email_book", "household_id"]
-_READ = [*_DEFAULTS, "id", "account_id", "loyalty_id", "erased_at", "balance", "entry_count"]
+_READ = [
+    *_DEFAULTS,
+    "id",
+    "account_id",
+    "loyalty_id",
+    "erased_at",
+    "balance",
+    "entry_count",
+    "has_merged",
+]
+_KNOWN_BY = ("account_id", "loyalty_id", "external_id", "email_key", "phone")  # the surest first
 _ALSO_READ = {
     "email_book": cast(Member.email_book, Text),
     "household": Household.name,
@@ -62,6 +72,11 @@ _OWNERS = {
     name: _finder(getattr(Member, name), Member.loyalty_id)
     for name in ("email_key", "external_id", "account_id")
 }
+_MERGED = Statement(
+    lambda sql: select(*(getattr(Member, name) for name in ("merged_into_id", *_KNOWN_BY))).where(
+        among(sql, Member.merged_into_id, "values")
+    )
+)
 _HOUSEHOLD_IDS = _finder(Household.name, Household.id)
 _MEMBER_IDS = _finder(Member.account_id, Member.id)
 _CARDS = _finder(Card.member_id, Card.loyalty_id)
@@ -104,6 +119,10 @@ class MemberBatch:
             listed, related = read()
         self._by_card = {member["card"]: member for member in listed}
         self.by_id = {each["id"]: each for each in listed if each["card"] == each["loyalty_id"]}
+        self._merged: dict[int, list[Columns]] = defaultdict(list)
+        if survivors := [key for key, each in self.by_id.items() if each["has_merged"]]:
+            for into_id, *identifiers in _MERGED.rows(values=survivors):
+                self._merged[into_id].append(dict(zip(_KNOWN_BY, identifiers, strict=True)))
         self.households: dict[str, list[Columns]] = defaultdict(list)
         for member in (each for each in related if each["card"] == each["loyalty_id"]):
             self.households[member["household"]].append(member)
@@ -129,6 +148,17 @@ class MemberBatch:
         if member["erased_at"]:
             raise finding.was_erased()
         return member
+
+    def names_merged_account(self, values: Columns, stored: Columns) -> bool:
+        """By the first of the row's identifiers that tells it from its survivor."""
+        formers = self._merged.get(stored["id"], ())
+        given = values | {"loyalty_id": stored["card"]} if "loyalty_id" in values else values
+        for name in (each for each in _KNOWN_BY if formers and each in given):
+            if any(each[name] == given[name] for each in formers):
+                return True
+            if given[name] == stored[name] and any(each[name] for each in formers):
+                break
+        return False
 
     def blank_member(self, card: str | None) -> Columns:
         return _DEFAULTS | {

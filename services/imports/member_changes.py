@@ -142,6 +142,9 @@ class Changes:
         """The member as the row would leave them. A blank cell keeps what is stored."""
         given = {name: v for name, v in row.values.items() if name not in _NOT_THE_MEMBERS}
         card, stored = given.pop("loyalty_id", None), self._batch.stored(row.values)
+        if stored and self._batch.names_merged_account(row.values, stored):
+            row.count("merged")
+            return _Change(row, stored, stored, False)
         if stored and card and card != stored["card"] and _is_someone_else(stored, given):
             stored = None
         self._give_way(row, stored, given, claims)
@@ -209,6 +212,8 @@ class Changes:
     def _claims(self, change: _Change, claims: dict[str, str]) -> dict[str, str]:
         """The unique values that the row takes, and with an empty owner, those that it frees."""
         row, stored, wanted, _ = change
+        if wanted is stored:  # the row of a merged account
+            return {}
         taken = {f"row of {stored['id']}": str(row.line)} if stored else {}
         for column, shown in _UNIQUE.items():
             old, new = stored and stored[column], wanted[column]

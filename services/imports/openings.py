@@ -1,7 +1,7 @@
 """Opening balances. A member gets one, unless an undo has freed it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from sqlalchemy import exists, select
 
@@ -14,7 +14,7 @@ from services.imports import corrections
 from services.imports.corrections import Corrections
 from services.imports.member_batch import Columns
 from services.imports.staging import Row, Run
-from services.ledger import accounts
+from services.ledger import accounts, merged
 from services.ledger.journal import Journal
 
 _OPENINGS = Statement(
@@ -43,13 +43,15 @@ _WITH_STANDING_ENTRIES = Statement(
 
 
 class Openings:
-    def __init__(self, listed: Iterable[Columns], run: Run) -> None:
+    def __init__(self, listed: Collection[Columns], run: Run) -> None:
         self._run = run
         self._today = days.of(clock.now(), run.program.zone)
         self._undone: dict[int, list[bool]] = defaultdict(list)  # for each that they have had
+        self._former_ids = merged.ids_into([each["id"] for each in listed if each["has_merged"]])
+        survivors = {n: into_id for into_id, ids in self._former_ids.items() for n in ids}
         if ids := [member["id"] for member in listed if member["entry_count"]]:
-            for member_id, is_undone in _OPENINGS.rows(ids=ids):
-                self._undone[member_id].append(is_undone)
+            for member_id, is_undone in _OPENINGS.rows(ids=[*ids, *survivors]):
+                self._undone[survivors.get(member_id) or member_id].append(is_undone)
         unopened = [member_id for member_id in ids if member_id not in self._undone]
         standing = _WITH_STANDING_ENTRIES.rows(ids=unopened) if unopened else ()
         self._too_late = {member_id for [member_id] in standing}
@@ -69,11 +71,11 @@ class Openings:
                 row.count("past_last_day")
 
     def _still_due(self, row: Row, member_id: int, points: int) -> int:
-        key = f"opening {member_id}"
+        key, *_ = keys = [f"opening {each}" for each in (member_id, *self._former_ids[member_id])]
         if member_id in self._too_late:
             row.count("too_late_to_open")
             return 0
-        if not all(self._undone[member_id]) or self._corrections.numbers_of(key):
+        if not all(self._undone[member_id]) or any(map(self._corrections.numbers_of, keys)):
             row.count("opened_before")
             return 0
         leftovers = [

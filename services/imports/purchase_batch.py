@@ -81,7 +81,7 @@ class PurchaseBatch:
         self._register.recall({*own, *returned})
         self._register.expect(
             [
-                (member_id, each.get("date", self._register.journal.now))
+                (self._accounts[member_id], each.get("date", self._register.journal.now))
                 for each in firsts
                 for member_id in self._found.members.get(each["identity"], ())
             ]

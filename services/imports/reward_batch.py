@@ -15,7 +15,7 @@ from services.earning.rewards import Recorded, Reward
 from services.imports import corrections, finding, reward_keys
 from services.imports.corrections import Corrections, Leftover
 from services.imports.staging import Result, Row, Run
-from services.ledger import accounts
+from services.ledger import accounts, merged
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 
@@ -42,7 +42,8 @@ class RewardBatch:
         members = {row.values["member"] for row in rows}
         self._accounts = (accounts.lock_all if run.writes else accounts.read_all)(members)
         self._journal = Journal(run.program, run.actor)
-        self._corrections = Corrections(members, run)
+        self._corrections = Corrections(self._accounts.keys(), run)
+        self._former_ids = merged.ids_into({e.id for e in self._accounts.values() if e.has_merged})
         self._known_keys = reward_keys.stored(all_of("import_key"))
         self._exported = {key for [key] in _KNOWN_TRANSACTIONS.rows(ids=all_of("transaction_id"))}
         self._referenced = defaultdict(list)
@@ -124,8 +125,12 @@ class RewardBatch:
         if reference is None:
             return []
         key = f"reference {account.id} {reference}"
-        found = self._run.overlay.get(key) or self._referenced.get(key)
-        return [Recorded(*each) for each in found] if found else []
+        found = self._run.overlay.get(key) or [
+            each
+            for member_id in (account.id, *self._former_ids.get(account.id, ()))
+            for each in self._referenced.get(f"reference {member_id} {reference}", ())
+        ]
+        return [Recorded(*each) for each in found]
 
     def _is_known(
         self, row: Row, account: Account, reward: Reward, earlier: list[Recorded]
@@ -133,8 +138,9 @@ class RewardBatch:
         values = row.values
         if reward.import_key in self._known_keys or values.get("transaction_id") in self._exported:
             return True
-        if self._corrections.of(account.id):
-            what, number = _key_of(account, reward)
+        has_leftovers = self._corrections.of(account.id)
+        for member_id in (account.id, *self._former_ids[account.id]) if has_leftovers else ():
+            what, number = _key_of(member_id, reward)
             if number in (counted := self._corrections.numbers_of(what)):
                 return True
             if counted and reward.reference and reward.points > 0:
@@ -157,16 +163,16 @@ class RewardBatch:
         corrected = [each for each in leftovers if _corrects(reward, each)]
         if (kept := min(self._corrections.available(corrected), reward.points)) > 0:
             rewards.check(self._run.program, account, reward, self._run.actor)
-            self._corrections.count(corrected, *_key_of(account, reward), kept)
+            self._corrections.count(corrected, *_key_of(account.id, reward), kept)
         return max(kept, 0)
 
 
-def _key_of(account: Account, reward: Reward) -> tuple[str, int]:
+def _key_of(member_id: int, reward: Reward) -> tuple[str, int]:
     if reward.reference is None:
         what, _, repeat = (reward.import_key or "").rpartition(":")
         return what, int(repeat)
     codes = [reward.business_unit, reward.issuer_id, reward.reward_id]
-    return tokens.digest(repr([account.id, *codes, reward.reference]))[:32], reward.points
+    return tokens.digest(repr([member_id, *codes, reward.reference]))[:32], reward.points
 
 
 def _corrects(reward: Reward, undone: Leftover) -> bool:

@@ -27,6 +27,7 @@ from services.imports.earlier_loads import Load
 from services.imports.options import DateOrder
 from services.imports.sources import Source
 from services.imports.staging import Row, Staging
+from services.ledger import merged
 
 _CODES = ("business_unit", "issuer_id", "reward_id")
 _STORED = Statement(
@@ -64,6 +65,7 @@ class Keys:
         self._batch = source.options.batch
         self._loads = earlier_loads.unlike(source)
         self._other_orders = earlier_loads.in_other_date_orders(source)
+        self._former_ids: dict[int, list[int]] = {}  # of accounts merged into the batch's members
 
     def assign(self, rows: list[Row]) -> None:
         """Gives `import_key` to rows with no reference, and to those that are known without one."""
@@ -72,14 +74,14 @@ class Keys:
         if any(load.is_by_release for load in self._loads):
             for member_id, card in _CARDS.rows(ids=members):
                 cards[member_id].append(card)
+        self._former_ids = merged.ids_into(members)
         digests = [self._digests(row, cards[row.values["member"]]) for row in rows]
         for (order, zone), import_ids in self._other_orders.items():
-            swapped = [self._digest_in_order(row, order, zone) for row in rows]
-            made_by = _MADE_BY.mapping(keys=[f"{digest}:1" for digest in swapped if digest])
-            for each, digest in zip(digests, swapped, strict=True):
+            swapped = [self._digests_in_order(row, order, zone) for row in rows]
+            made_by = _MADE_BY.mapping(keys=[f"{digest}:1" for each in swapped for digest in each])
+            for each, others in zip(digests, swapped, strict=True):
                 # Under any other import, the 3rd of April is not the 4th of March.
-                if digest and digest not in each and made_by.get(f"{digest}:1") in import_ids:
-                    each.append(digest)
+                each += [d for d in others if d not in each and made_by.get(f"{d}:1") in import_ids]
         uses = Counter(digest for each in digests for digest in each)
         taken = Counter(self._staging.get_all(uses))
         # A row with a reference never has a key of its own.
@@ -119,7 +121,7 @@ class Keys:
         if "reference" in values and not self._loads:
             return []
         said = _Said(*map(values.get, ("points", "moment", "expires_on", "reference")))  # type: ignore[arg-type]
-        digests = [] if said.reference else [self._digest(values, said, zone)]
+        digests = [] if said.reference else self._digests_of(values, said, zone)
         if not (self._loads or "exact" in values or said.last_day):
             return digests
         exact = values.get("exact", said.points)
@@ -132,7 +134,7 @@ class Keys:
                 elif load and load.is_by_release:
                     digests += (self._old_digest(values, then, card, load.zone) for card in cards)
                 else:
-                    digests.append(self._digest(values, then, load.zone if load else zone))
+                    digests += self._digests_of(values, then, load.zone if load else zone)
         return list(dict.fromkeys(digests))
 
     def _as_read_by(self, load: Load | None, row: Row, said: _Said) -> Iterator[_Said]:
@@ -158,7 +160,7 @@ class Keys:
                 text = cell(source.layout.places("date")[0]) if source.layout.places("date") else ""
                 yield said._replace(moment=dates.moment(text or "", None, source.program.formats))
 
-    def _digest_in_order(self, row: Row, order: DateOrder, zone: ZoneInfo) -> str | None:
+    def _digests_in_order(self, row: Row, order: DateOrder, zone: ZoneInfo) -> list[str]:
         def read(column: str) -> datetime | None:
             cells = (row.cells[at] for at in source.layout.places(column))
             text = source.constants.get(column) or next(cells)
@@ -168,15 +170,17 @@ class Keys:
         try:
             moment, last = (read(n) if n in values else None for n in ("date", "expires_on"))
         except Refusal:  # then that load rejected the row
-            return None
+            return []
         last_day = last.date().isoformat() if last else None
-        return self._digest(values, _Said(values["points"], moment, last_day, None), zone)
+        return self._digests_of(values, _Said(values["points"], moment, last_day, None), zone)
 
-    def _digest(self, values: dict[str, Any], said: _Said, zone: ZoneInfo) -> str:
+    def _digests_of(self, values: dict[str, Any], said: _Said, zone: ZoneInfo) -> list[str]:
+        """Under its member's id, and then under that of each account merged into theirs."""
         local = said.moment and dates.on_the_clock(said.moment, zone).isoformat()
         codes = [values[name] for name in _CODES]
-        parts = [self._batch, values["member"], *codes, said.points, local, said.last_day]
-        return tokens.digest(repr(parts))[:32]
+        rest = [*codes, said.points, local, said.last_day]
+        ids = (values["member"], *self._former_ids.get(values["member"], ()))
+        return [tokens.digest(repr([self._batch, each, *rest]))[:32] for each in ids]
 
     def _old_digest(self, values: dict[str, Any], said: _Said, card: str, zone: ZoneInfo) -> str:
         instant = said.moment and dates.instant(said.moment, zone)

@@ -49,6 +49,10 @@ _NOTES = {
         "To credit a like list again on purpose, add --batch NAME.",
     ),
     "opened_before": Notice("Members who have had their opening balance, and get no second one"),
+    "merged": Notice(
+        "Rows about accounts that have been merged into others, and that change no profile",
+        "To update such a member, list them by the card that was kept.",
+    ),
     "left_by_undo": Notice("Points that an undo had left with members, and that count as given"),
 }
 

@@ -25,7 +25,7 @@ from services.desk import lists
 from services.imports import purchase_undoing, runs
 from services.imports.reward_batch import CHANNEL
 from services.imports.staging import BATCH
-from services.ledger import accounts, voids
+from services.ledger import accounts, merged, voids
 from services.ledger.journal import Journal
 from services.program.current import current_program
 
@@ -54,7 +54,9 @@ def can_be_undone(job: Import) -> bool:
 def size_of(job: Import) -> Size:
     """Points that are spent now may come back before an approver gets to it, so they count."""
     _require_traceable(job)
-    standing = select(Lot.points - Lot.undone - Lot.expired).where(Lot.id == Entry.lot_id)
+    standing = select(Lot.points - Lot.undone - Lot.expired).where(
+        Lot.id == merged.present_lot(Entry)
+    )
     points = func.coalesce(standing.scalar_subquery(), -Entry.points)
     query = select(total(points), func.coalesce(func.max(points), 0))
     found = query.join_from(Transaction, Entry).where(_made_by(job))
@@ -139,18 +141,20 @@ def _void(
     accounts.load_standing(list(locked.values()), journal.now)
     lots: dict[int, list[int]] = defaultdict(list)
     for each in originals:
-        lots[each.member_id] += filter(None, (entry.lot_id for entry in each.entries))
+        account, ids = locked[each.member_id], (entry.lot_id for entry in each.entries)
+        lots[account.id] += (journal.purses.present_id(account, n) for n in ids if n)
     journal.purses.read_lots(lots, locked.values())
     voided = {each for [each] in _VOIDED.rows(ids=[each.transaction_id for each in originals])}
     marks = []
     for original in originals:
-        moved = left = 0
+        account, moved, left = locked[original.member_id], 0, 0
         if original.transaction_id not in voided:
             columns = {"import_id": import_id, "channel": CHANNEL}
             [part, *_] = voids.add(journal, original, locked, spent_too=False, **columns)
             moved = part.points
             if lot_id := original.entries[0].lot_id:
-                left = journal.purses.of(locked[original.member_id]).lots[lot_id].standing
+                lot_id = journal.purses.present_id(account, lot_id)
+                left = journal.purses.of(account).lots[lot_id].standing
                 tallies["undo_expired"] -= part.waived
         tallies["undo_given" if moved > 0 else "undo_taken"] += abs(moved)
         tallies["undo_left"] += left
@@ -159,7 +163,7 @@ def _void(
             {
                 "transaction_id": original.transaction_id,
                 "import_id": import_id,
-                "member_id": original.member_id,
+                "member_id": account.id,
                 "points": moved,
                 "points_left": left,
             }

@@ -1,4 +1,8 @@
-"""A member's points as the ledger reads them, and the locks that make them safe to move."""
+"""A member's points as the ledger reads them, and the locks that make them safe to move.
+
+The id of an account that was merged away gives its survivor's account, even if the merge was
+committed while this waited for the lock.
+"""
 
 import json
 from collections import Counter
@@ -42,6 +46,8 @@ class Account:
     preference_label: str | None
     preference_status: str | None
     preference_armed: bool
+    merged_into_id: int | None
+    has_merged: bool
 
     locked: bool = field(default=False, kw_only=True)
 
@@ -122,15 +128,26 @@ _CARD_STATUS = Statement(select(Card.status).where(Card.loyalty_id == bindparam(
 
 
 def lock(member_id: int) -> Account:
-    return Account(*_LOCK_ONE.one(id=member_id), locked=True)
+    account = Account(*_LOCK_ONE.one(id=member_id), locked=True)
+    return lock(account.merged_into_id) if account.merged_into_id else account
 
 
 def lock_all(member_ids: Collection[int]) -> dict[int, Account]:
-    return {row[0]: Account(*row, locked=True) for row in _LOCK_MANY.rows(ids=list(member_ids))}
+    return _by_id(member_ids, locked=True)
 
 
 def read_all(member_ids: Collection[int]) -> dict[int, Account]:
-    return {row[0]: Account(*row) for row in _READ_MANY.rows(ids=list(member_ids))}
+    return _by_id(member_ids, locked=False)
+
+
+def _by_id(member_ids: Collection[int], *, locked: bool) -> dict[int, Account]:
+    """A survivor is there under its own id too."""
+    rows = (_LOCK_MANY if locked else _READ_MANY).rows(ids=list(member_ids))
+    found = {row[0]: Account(*row, locked=locked) for row in rows}
+    if gone := {key: each.merged_into_id for key, each in found.items() if each.merged_into_id}:
+        survivors = _by_id({*gone.values(), *(found.keys() - gone.keys())}, locked=locked)
+        return survivors | {key: survivors[into_id] for key, into_id in gone.items()}
+    return found
 
 
 def with_household(member_id: int, *, locked: bool) -> tuple[Account, list[Account]]:
@@ -139,7 +156,9 @@ def with_household(member_id: int, *, locked: bool) -> tuple[Account, list[Accou
         rows = (_LOCK_HOUSEHOLD if locked else _READ_HOUSEHOLD).rows(id=member_id)
         household = [Account(*row[:-1], locked=locked) for row in rows]
         member = next(each for each in household if each.id == member_id)
-        if member.household_id == rows[0][-1]:  # else they moved while this waited for the lock
+        if member.merged_into_id:
+            member_id = member.merged_into_id
+        elif member.household_id == rows[0][-1]:  # else they moved while this waited for the lock
             return member, household
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import ColumnElement, and_, exists, or_, select, tuple_
+from sqlalchemy import ColumnElement, Select, SQLColumnExpression, and_, exists, or_, select, tuple_
 from sqlalchemy.orm import aliased, contains_eager, joinedload
 
 from models.base import db
 from models.ledger import Allocation, Entry, Reservation, Transaction, TransactionType
 from services.base.actors import Actor
+from services.base.database.statements import total
 from services.base.refusals import Reason, Refusal, invalid
+from services.ledger import accounts, merged
 
 ENTRIES = select(Entry).join(Entry.transaction).options(contains_eager(Entry.transaction))
 
@@ -50,7 +52,13 @@ def concerns(partner_id: int) -> ColumnElement[bool]:
     )
 
 
-def entries_of(
+def of_accounts(member_ids: Sequence[int]) -> Select[Entry]:
+    """The entries of accounts that are one member. Those of their merges cancel out."""
+    query = ENTRIES.where(Entry.member_id.in_(member_ids))
+    return query.where(Transaction.type != TransactionType.MERGE) if len(member_ids) > 1 else query
+
+
+def of_member(
     member_id: int,
     *,
     partner_id: int | None,
@@ -58,9 +66,16 @@ def entries_of(
     after_transaction: str | None,
     newest: int | None,
     oldest: int | None,
-) -> Sequence[Entry]:
-    """Newest first. Given a `partner_id`, only those that concern that partner."""
-    query = ENTRIES.where(Entry.member_id == member_id)
+) -> list[tuple[Transaction, int]]:
+    """With the member's points, newest first. Given a `partner_id`, only those that concern it."""
+    ids = merged.ids_of(accounts.read_all([member_id])[member_id])
+    query = of_accounts(ids)
+    points: SQLColumnExpression[int] = Entry.points
+    if len(ids) > 1:  # two that are one now may both have had a part in a transaction
+        twin = aliased(Entry)
+        twins = and_(twin.transaction_id == Entry.transaction_id, twin.member_id.in_(ids))
+        query = query.where(~exists().where(twins, twin.id < Entry.id))
+        points = select(total(twin.points)).where(twins).scalar_subquery()
     if partner_id is not None:
         query = query.where(concerns(partner_id))
     if after_transaction:
@@ -73,7 +88,8 @@ def entries_of(
     if oldest is not None:
         query = query.where(Entry.occurred_at >= oldest)
     query = query.order_by(Entry.occurred_at.desc(), Entry.id.desc())
-    return db.session.scalars(query.limit(limit)).all()
+    rows = db.session.execute(query.add_columns(points).limit(limit))
+    return [(entry.transaction, points) for entry, points in rows]
 
 
 def reservation_of(transaction: Transaction) -> Reservation | None:

@@ -28,6 +28,15 @@ class Lifetime:
             day = min(day, lapsed_on)
         return min(day, self.limit)
 
+    def share_activity(self, other: Account, today: Day) -> None:
+        """For a merge: the later of the two counts. It revives nothing either."""
+        account, limit = self.account, self.limit
+        times = (each.last_activity_at for each in (account, other))
+        account.last_activity_at = max((at for at in times if at is not None), default=None)
+        if (other.active_on or "") > (account.active_on or ""):
+            account.lapsed_on = limit if limit < today else account.lapsed_on
+            account.active_on, account.active_noted_on = other.active_on, today
+
     def note_activity(self, day: Day, today: Day) -> None:
         """It comes too late for points that are past their last day.
 

@@ -11,6 +11,7 @@ from sqlalchemy import Select, bindparam, literal_column, select, text, tuple_, 
 from models.ledger import DATED_LOT, PLAIN_LOT, Allocation
 from models.ledger import Lot as StoredLot
 from services.base.database.statements import Row, Statement, among
+from services.ledger import merged
 from services.ledger.accounts import Account
 from services.ledger.lifetimes import Lifetime
 from services.ledger.purses import Lot, Purse, Shift
@@ -53,6 +54,9 @@ _BY_ID = Statement(lambda sql: _LOTS.where(among(sql, StoredLot.id, "ids")))
 _EXTENDING = Statement(
     lambda sql: _LOTS.where(among(sql, StoredLot.origin_id, "ids")).order_by(StoredLot.id)
 )
+_BETWEEN = Statement(
+    _LOTS.where(StoredLot.id.between(bindparam("first"), bindparam("last"))).order_by(StoredLot.id)
+)
 _OWING = Statement(
     select(StoredLot.id).where(StoredLot.member_id == bindparam("member"), text("owed > 0"))
 )
@@ -73,6 +77,7 @@ class Purses:
         self._purses: dict[int, Purse] = {}
         # By member, the last plain lot that was read in order; None once there are no more.
         self._read_to: dict[int, Lot | None] = {}
+        self._formers: dict[int, dict[int, merged.Former]] = {}
 
     def of(self, account: Account) -> Purse:
         if account.id not in self._purses:
@@ -100,6 +105,26 @@ class Purses:
             self._read_to[account.id] = None
         list(self._keep(_ALL_UNSPENT.rows(ids=[account.id for account in accounts])))
 
+    def read_history(self, account: Account) -> list[Lot]:
+        """Every lot that the account has had, in the order made."""
+        self.of(account)
+        base = account.id * merged.LOTS_EACH
+        return list(self._keep(_BETWEEN.rows(first=base + 1, last=base + account.lot_count)))
+
+    def present_id(self, account: Account, lot_id: int) -> int:
+        """Of a lot that history names, which a merge may have handed to this account since."""
+        former = self._formers_of(account).get(lot_id // merged.LOTS_EACH)
+        return former.successor(lot_id) if former else lot_id
+
+    def present_shifts(self, account: Account, shifts: Iterable[Shift]) -> list[Shift]:
+        return [
+            each._replace(
+                lot_id=self.present_id(account, each.lot_id),
+                for_lot_id=each.for_lot_id and self.present_id(account, each.for_lot_id),
+            )
+            for each in shifts
+        ]
+
     def read_lots(self, wanted: Mapping[int, Iterable[int]], accounts: Iterable[Account]) -> None:
         """`wanted` is lots' ids by member."""
         ids = [n for each in accounts for n in wanted[each.id] if n not in self.of(each).lots]
@@ -114,7 +139,10 @@ class Purses:
             new = [n for n in lot_ids if n in purse.lots and n not in purse.made_up]
             purse.made_up |= {lot_id: Counter() for lot_id in new}
             undone = [lot_id for lot_id in new if purse.lots[lot_id].undone]
-            shifts = [Shift(*row) for row in _MADE_UP.rows(ids=undone)] if undone else []
+            formers = self._formers_of(account).values()
+            undone += filter(None, [each.predecessor(n) for each in formers for n in undone])
+            rows = _MADE_UP.rows(ids=undone) if undone else []
+            shifts = self.present_shifts(account, map(Shift._make, rows))
             for shift in shifts:
                 purse.remember(shift)
             lots = [purse.lots[lot_id] for lot_id in new]
@@ -127,6 +155,11 @@ class Purses:
 
     def read_debts(self, account: Account) -> Purse:
         return self.read_for_undoing(account, [n for [n] in _OWING.rows(member=account.id)])
+
+    def _formers_of(self, account: Account) -> dict[int, merged.Former]:
+        if account.id not in self._formers:
+            self._formers[account.id] = {each.id: each for each in merged.formers_of(account)}
+        return self._formers[account.id]
 
     def _keep(self, rows: Iterable[Row]) -> Iterator[Lot]:
         for lot in (Lot(*row) for row in rows):

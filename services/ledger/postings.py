@@ -14,6 +14,7 @@ from services.base.refusals import Reason, Refusal
 from services.ledger import accounts, purses
 from services.ledger.accounts import Account
 from services.ledger.lots import Purses
+from services.ledger.merged import LOTS_EACH, Former
 from services.ledger.purses import Lot, Pieces, Shift, Undoing
 from services.program.current import Program
 
@@ -106,6 +107,7 @@ class Posting:
 
     def undo_credit(self, account: Account, lot_id: int, *, spent_too: bool = True) -> Part:
         """All of it that no refund has undone."""
+        lot_id = self._purses.present_id(account, lot_id)
         rest = self._purses.read_for_undoing(account, [lot_id]).lots[lot_id].standing
         [counted] = self._count_undo(account, [lot_id], rest)
         return self._undo(account, [counted if spent_too else counted._replace(spent=0)], 0)
@@ -167,6 +169,27 @@ class Posting:
             shifts.append(Shift(self._add_lot(account, new).id, points))
         return self._enter_shifts(account, shifts)
 
+    def absorb(self, leaving: Account, into: Account) -> Former:
+        """Each lot goes on in `into` with its dates and counts, so its credit can still be undone.
+
+        The caller moves the stored holds.
+        """
+        former = Former(leaving.id, into.id, into.lot_count, leaving.lot_count, leaving.account_id)
+        accounts.load_standing([leaving, into], self._unwritten.now)
+        into.held += leaving.held
+        into.held_lots.update({former.successor(n): held for n, held in leaving.held_lots.items()})
+        self._purses.of(into).lifetime.share_activity(leaving, self._unwritten.today)
+        if lots := self._purses.read_history(leaving):
+            emptied, filled = self._purses.of(leaving).empty(lots), []
+            self._enter_shifts(leaving, emptied)
+            for old, shift in zip(lots, emptied, strict=True):
+                new = self._copy_lot(leaving, old, into)
+                new.points, new.booked_on = old.points, self.booked_on
+                new.origin_id = old.origin_id and former.successor(old.origin_id)
+                filled += self._purses.of(into).fill(new.id, shift)
+            self._enter_shifts(into, filled)
+        return former
+
     def spend(self, account: Account, pieces: Pieces, value_minor: int) -> Part:
         """Exactly these points, which a hold has just released. Their lots must have been read."""
         purse = self._purses.of(account)
@@ -183,6 +206,7 @@ class Posting:
     ) -> Part:
         """Reverse what a debit took from `account`. In other hands, the points keep their dates."""
         accounts.ensure_standing(account, self._unwritten.now)
+        taken = self._purses.present_shifts(account, taken)
         touched = {lot_id for each in taken for lot_id in (each.lot_id, each.for_lot_id) if lot_id}
         purse = self._purses.read_for_undoing(account, touched)
         shifts = purse.reverse(taken)
@@ -206,6 +230,7 @@ class Posting:
 
     def _count_undo(self, account: Account, lot_ids: Sequence[int], points: int) -> list[Undoing]:
         accounts.ensure_standing(account, self._unwritten.now)
+        lot_ids = [self._purses.present_id(account, each) for each in lot_ids]
         return self._purses.read_for_undoing(account, lot_ids).count_undo(lot_ids, points)
 
     def _undo(self, account: Account, counted: list[Undoing], beyond: int) -> Part:
@@ -227,15 +252,19 @@ class Posting:
     def _hand_over(self, giver: Account, pieces: Pieces, to: Account) -> list[Shift]:
         purse, today, shifts = self._purses.of(giver), self._unwritten.today, []
         for lot_id, points in pieces:
-            old = purse.lots[lot_id]
-            # Points that are overdue for the giver must not come back to life.
-            last_day = due if (due := purse.last_day(old)) < today else old.last_day
-            dates = (old.earned_at, old.earned_on, old.booked_on)
-            new = Lot(0, to.id, *dates, 0, points, last_day, today, old.available_at)
-            shifts.append(Shift(self._add_lot(to, new).id, points))
+            new = self._copy_lot(giver, purse.lots[lot_id], to)
+            new.remaining = points
+            shifts.append(Shift(new.id, points))
         if to.active_on is None:  # else inactivity would never reach them
             self._purses.of(to).lifetime.note_activity(today, today)
         return shifts
+
+    def _copy_lot(self, giver: Account, old: Lot, to: Account) -> Lot:
+        """An empty one with its dates. Points that are overdue must not come back to life."""
+        today, due = self._unwritten.today, self._purses.of(giver).last_day(old)
+        dates = (old.earned_at, old.earned_on, old.booked_on)
+        last_day = due if due < today else old.last_day
+        return self._add_lot(to, Lot(0, to.id, *dates, 0, 0, last_day, today, old.available_at))
 
     def _require_funds(self, account: Account, points: int) -> None:
         if points > account.available:
@@ -246,7 +275,7 @@ class Posting:
 
     def _add_lot(self, account: Account, lot: Lot) -> Lot:
         account.lot_count += 1
-        lot.id = account.id * 2**32 + account.lot_count
+        lot.id = account.id * LOTS_EACH + account.lot_count
         self._purses.of(account).lots[lot.id] = self._unwritten.new_lots[lot.id] = lot
         return lot
 
@@ -268,7 +297,7 @@ class Posting:
     ) -> Part:
         self._record(account, shifts)
         part = self._enter(account, sum(shift.points for shift in shifts))
-        if any(shift.undone for shift in shifts):
+        if any(shift.undone for shift in shifts) and self.row["type"] != TransactionType.MERGE:
             part.waived += sum(shift.expired for shift in shifts)
         owed = sum(shift.owed for shift in shifts)
         part.owed, account.owed = part.owed + owed, account.owed + owed

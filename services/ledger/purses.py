@@ -121,6 +121,14 @@ class Purse:
     def expire(self, pieces: Pieces) -> list[Shift]:
         return self._apply(Shift(lot_id, -points, expired=points) for lot_id, points in pieces)
 
+    def empty(self, lots: Iterable[Lot]) -> list[Shift]:
+        """Takes all four of their counts."""
+        return self._apply(Shift(e.id, -e.remaining, -e.expired, -e.undone, -e.owed) for e in lots)
+
+    def fill(self, lot_id: int, emptied: Shift) -> list[Shift]:
+        _, points, expired, undone, owed, _ = emptied
+        return self._apply([Shift(lot_id, -points, -expired, -undone, -owed)])
+
     def count_undo(self, lot_ids: Sequence[int], points: int) -> list[Undoing]:
         """Counts each credit's unspent points first, then its expired, then its spent."""
         counted = []

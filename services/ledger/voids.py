@@ -15,7 +15,7 @@ from services.base.actors import Actor, Permission
 from services.base.database.statements import constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.ledger import accounts, history, lots, vouchers, write_offs
+from services.ledger import accounts, history, lots, merged, vouchers, write_offs
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
 from services.ledger.postings import Part
@@ -69,13 +69,13 @@ def void(
     channel: str | None = None,
 ) -> Receipt:
     original = history.find(transaction_id, actor)
-    if original.member_id != member_id:
+    if not merged.are_one(original.member_id, member_id):
         why = "The transaction belongs to another member."
         raise Refusal(Reason.ANOTHER_MEMBERS_TRANSACTION, why)
     locked = accounts.lock_all(members_of(original))
     voucher = vouchers.bought_by(original, locked=True)
     journal = Journal(program, actor)
-    _require_voidable(journal, original, locked[member_id], voucher)
+    _require_voidable(journal, original, locked[original.member_id], voucher)
     [part, *_] = add(journal, original, locked, reference=reference, channel=channel)
     if voucher:
         voucher.state = VoucherStatus.CANCELLED
@@ -112,7 +112,7 @@ def add(
         if entry.lot_id:
             part = posting.undo_credit(account, entry.lot_id, spent_too=spent_too)
         else:
-            taken = lots.allocated(original.transaction_id, account.id)
+            taken = lots.allocated(original.transaction_id, entry.member_id)
             value = None if entry.value_minor is None else -entry.value_minor
             part = posting.give_back(account, taken, value, owner if account.is_closed else account)
         parts[part.account.id] = part

@@ -55,6 +55,9 @@ class Exchanges:
         self._today: Counter[tuple[int, str]] = Counter()  # by member and definition
         self._parts_seen = 0
 
+    def __len__(self) -> int:
+        return len(self._bought)
+
     def has_room(self, member: Account, definition: Definition) -> bool:
         """Under its `per_day`."""
         if definition.per_day is None:

@@ -17,6 +17,7 @@ from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal, invalid
 from services.events import activity
 from services.ledger import accounts
+from services.members import lookup
 from services.program.current import Program, current_program
 
 
@@ -24,7 +25,7 @@ from services.program.current import Program, current_program
 def add(host_id: int, newcomer_id: int, can_redeem: bool, actor: Actor) -> None:
     """Add a member to the host's household. A host who has none becomes a new one's primary."""
     host, household = lock(host_id, newcomer_id)
-    newcomer = db.session.get_one(Member, newcomer_id)
+    newcomer = lookup.by_id(newcomer_id)
     check_joining(current_program(), host, newcomer, household)
     if host.household_id is None:
         formed = Household(name=f"H-{secrets.token_hex(5).upper()}")
@@ -83,6 +84,25 @@ def set_privileges(member_id: int, role: str, can_redeem: bool, actor: Actor) ->
         _place(member, household_id, HouseholdRole.SECONDARY, can_redeem, actor, title)
 
 
+def pass_place(member: Member, heir: Member, actor: Actor) -> None:
+    """For a merge, with both locked. In one household, the heir gets the better of two places."""
+    if (household_id := member.household_id) is None:
+        return
+    others = [each for each in members_with(member) if each not in (member, heir)]
+    role, can_redeem = place_after_merge(member, heir)
+    _place(member, None, None, False, actor, "Passed on a place in the household")
+    if heir.household_id and not others:
+        _place(heir, None, None, False, actor, "The household was dissolved")
+    elif (role, can_redeem) != (heir.household_role, heir.can_redeem):
+        _place(heir, household_id, role, can_redeem, actor, "Took over a place in the household")
+
+
+def place_after_merge(member: Member, heir: Member) -> tuple[str | None, bool]:
+    roles = {member.household_role, heir.household_role}
+    role = next((each for each in HouseholdRole if each in roles), None)
+    return role, member.can_redeem or heir.can_redeem
+
+
 def members_with(member: Member) -> list[Member]:
     """The member's whole household: just them, if they have none."""
     return member.household.members if member.household else [member]
@@ -111,13 +131,16 @@ def lock(member_id: int, *also: int) -> tuple[Member, list[Member]]:
     db.session.flush()
     locked: set[int] = set()
     while True:
-        ids = {each.id for each in accounts.with_household(member_id, locked=False)[1]}
-        if ids <= locked:
+        ids, *others = (
+            {each.id for each in accounts.with_household(key, locked=False)[1]}
+            for key in (member_id, *also)
+        )
+        if (wanted := ids.union(*others)) <= locked:
             break
-        locked |= accounts.lock_all({*ids, *also}).keys()
+        locked |= accounts.lock_all(wanted).keys()
     db.session.expire_all()
     household = db.session.scalars(select(Member).where(Member.id.in_(ids)).order_by(Member.id))
-    return db.session.get_one(Member, member_id), list(household)
+    return lookup.by_id(member_id), list(household)
 
 
 def _place(

@@ -1,4 +1,4 @@
-"""Finding one member by an identifier."""
+"""Finding one member by an identifier. One of a merged account finds its survivor."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,7 @@ from models.members import Member
 from models.partners import IdentifierType
 from services.base import bounds
 from services.base.refusals import Reason, Refusal
+from services.ledger import merged
 from services.members import card_numbers, contact
 from services.program.current import Program
 
@@ -18,15 +19,25 @@ def get(account_id: str) -> Member:
     member = db.session.scalar(select(Member).filter_by(account_id=account_id))
     if member is None:
         raise Refusal(Reason.NOT_FOUND, "There is no such member.")
-    return member
+    return _survivor(member)
 
 
 def by_id(member_id: int) -> Member:
-    return db.session.get_one(Member, member_id, options=[joinedload(Member.household)])
+    return _survivor(db.session.get_one(Member, member_id, options=[joinedload(Member.household)]))
+
+
+def _survivor(member: Member) -> Member:
+    return by_id(member.merged_into_id) if member.merged_into_id else member
+
+
+def merged_into(member: Member) -> Sequence[Member]:
+    query = select(Member).filter_by(merged_into_id=member.id).order_by(Member.id)
+    return db.session.scalars(query).all() if member.has_merged else []
 
 
 def newest(count: int) -> Sequence[Member]:
-    return db.session.scalars(select(Member).order_by(Member.id.desc()).limit(count)).all()
+    query = select(Member).filter_by(merged_into_id=None)
+    return db.session.scalars(query.order_by(Member.id.desc()).limit(count)).all()
 
 
 def by_card(number: str, field: str | None = None) -> Member | None:
@@ -44,7 +55,7 @@ def by_card_or_account(text: str, field: str) -> Member:
     if member is None:
         why = f"No member has the card number or account id {seen}."
         raise Refusal(Reason.MEMBER_NOT_FOUND, why, field)
-    return member
+    return _survivor(member)
 
 
 def by_identifier(
@@ -58,12 +69,16 @@ def by_identifier(
     else:
         column, spellings = spellings_of(program, kind, identifier)
         for spelling in spellings:
-            found = db.session.scalars(select(Member).where(column == spelling).limit(2)).all()
+            query = select(Member).where(column == spelling)
+            found = db.session.scalars(query.limit(2)).all()
+            if len(found) > 1:
+                ids = query.with_only_columns(merged.SURVIVOR_ID).distinct().limit(2)
+                found = [by_id(each) for each in db.session.scalars(ids).all()]
             if len(found) > 1:
                 why = "Several members share that phone number. Use another identifier."
                 raise Refusal(Reason.AMBIGUOUS_IDENTIFIER, why)
             if found:
-                return found[0], None
+                return _survivor(found[0]), None
     raise Refusal(Reason.MEMBER_NOT_FOUND, f"No member has that {kind}.")
 
 
@@ -86,6 +101,12 @@ def spellings_of(
 
 def lock(member_id: int) -> Member:
     """The member as they now stand, under the same lock that the ledger takes."""
+    member = lock_row(member_id)
+    return lock(member.merged_into_id) if member.merged_into_id else member
+
+
+def lock_row(member_id: int) -> Member:
+    """That very account, even if it was merged away."""
     db.session.flush()
     member = db.session.get_one(
         Member, member_id, with_for_update={"key_share": True}, populate_existing=True

@@ -14,6 +14,7 @@ from models.members import Activity, ActivityKind, Household, Member
 from services.base.actors import Actor
 from services.base.database.paging import in_batches
 from services.events import activity
+from services.ledger import merged
 from services.members import lookup, search_terms, traces
 from services.members.traces import ERASED, Traces
 
@@ -32,12 +33,12 @@ class Mentions:
     """Making one reads every note, so do that before the write that tills would wait for."""
 
     def __init__(self, member: Member) -> None:
-        self._member_id = member.id
+        self._own_ids = merged.ids_of(member)
         details = traces.details_of(member)
         self._telling, self._suggestive = traces.telling(details), traces.suggestive(details)
         self._emails = {each.lower() for each in details["email"]}
         self._cards = Traces(frozenset(search_terms.fold(each.loyalty_id) for each in member.cards))
-        self._homes, self._circle = _circle_of(member)
+        self._homes, self._circle = _circle_of(member, self._own_ids)
         self.renamed: dict[str, str] = {}  # households' new names, by the old
         self._households = list(self._households_named_after_them())
         self._rows = [(model, key) for model in FREE_TEXT for key in self._rows_of(model)]
@@ -50,7 +51,7 @@ class Mentions:
             row = db.session.get(model, key)
             for name, value in self._edits(model, row).items() if row else ():
                 setattr(row, name, value)
-        for member in map(lookup.lock, self._address_books):
+        for member in map(lookup.lock_row, self._address_books):
             member.email_book = self._without_them(member.email_book)
             member.email_book_by_hand = True
             title = "An erased member's email was taken out of the address book"
@@ -80,7 +81,7 @@ class Mentions:
             columns += [AuditRow.subject, AuditRow.before, AuditRow.after]
         query = select(model.id, model.member_id, *columns).where(
             or_(*(column.is_not(None) for column in columns)),
-            model.member_id.is_distinct_from(self._member_id),
+            or_(model.member_id.is_(None), model.member_id.not_in(self._own_ids)),
         )
         for batch in in_batches(query, model.id):
             for row in batch:
@@ -136,7 +137,7 @@ class Mentions:
 
     def _members_who_list_them(self) -> Iterator[int]:
         query = select(Member.id, Member.email_book).where(
-            cast(Member.email_book, Text) != "{}", Member.id != self._member_id
+            cast(Member.email_book, Text) != "{}", Member.id.not_in(self._own_ids)
         )
         for batch in in_batches(query, Member.id) if self._emails else ():
             yield from (key for key, book in batch if self._without_them(book) != book)
@@ -148,18 +149,18 @@ class Mentions:
         return address.lower() in self._emails
 
 
-def _circle_of(member: Member) -> tuple[set[int], set[int]]:
+def _circle_of(member: Member, ids: list[int]) -> tuple[set[int], set[int]]:
     """The households that they have been in, and whoever has been in those or was asked to be."""
     moves = select(AuditRow.id, AuditRow.member_id, AuditRow.before, AuditRow.after)
     homes, names = set(filter(None, [member.household_id])), set()
-    for row in db.session.execute(moves.where(AuditRow.member_id == member.id)):
+    for row in db.session.execute(moves.where(AuditRow.member_id.in_(ids))):
         homes |= _values(row, "household_id")
         names |= _values(row, "household")
     homes.update(db.session.scalars(select(Household.id).where(Household.name.in_(names))))
     circle = select(Member.id).where(Member.household_id.in_(homes))
     asked = union(
-        select(Adjustment.member_id).filter_by(other_member_id=member.id),
-        select(Adjustment.other_member_id).filter_by(member_id=member.id),
+        select(Adjustment.member_id).where(Adjustment.other_member_id.in_(ids)),
+        select(Adjustment.other_member_id).where(Adjustment.member_id.in_(ids)),
     )
     found = {*db.session.scalars(circle), *filter(None, db.session.scalars(asked))}
     changes = moves.where(AuditRow.action == Action.HOUSEHOLD_CHANGED)

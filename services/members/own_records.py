@@ -15,6 +15,7 @@ from models.partners import IdempotencyRecord, MemberSession
 from models.purchases import Purchase, Return
 from models.vouchers import Voucher, VoucherUse
 from services.base.database.statements import constant
+from services.members import lookup
 from services.members.mentions import FREE_TEXT
 from services.members.traces import ERASED, FIELDS, Traces
 
@@ -28,8 +29,9 @@ _BATCH = 2000
 def answers_about(member: Member) -> list[AnswerKey]:
     """A stored answer names no member, but has the id of something of theirs. This reads all."""
     tokens = select(Reservation.token).filter_by(member_id=member.id)
-    ids = {member.account_id, *db.session.scalars(tokens)}
-    ids.update(db.session.scalars(_transactions_of(member.id)))
+    accounts = [member, *lookup.merged_into(member)]
+    ids = {*(each.account_id for each in accounts), *db.session.scalars(tokens)}
+    ids.update(db.session.scalars(_transactions_of([each.id for each in accounts])))
     order = (IdempotencyRecord.partner_id, IdempotencyRecord.key)
     query = first = select(*order, IdempotencyRecord.answer).order_by(*order).limit(_BATCH)
     found = []
@@ -39,21 +41,25 @@ def answers_about(member: Member) -> list[AnswerKey]:
     return found
 
 
-def clear(member_id: int, answers: list[AnswerKey], person: Traces) -> None:
-    """Mark the member erased first, or the ledger refuses the change to their references."""
+def clear(ids: list[int], answers: list[AnswerKey], person: Traces) -> None:
+    """Mark each of the accounts erased first, or the ledger refuses the change to references."""
     for model, names in (*FREE_TEXT.items(), (Reservation, ("fulfilment_email_key",))):
         cleared = dict.fromkeys(names)
-        db.session.execute(update(model).filter_by(member_id=member_id).values(cleared))
+        db.session.execute(update(model).where(model.member_id.in_(ids)).values(cleared))
     has_state = or_(AuditRow.before.is_not(None), AuditRow.after.is_not(None))
-    for row in db.session.scalars(select(AuditRow).filter_by(member_id=member_id).where(has_state)):
+    for row in db.session.scalars(
+        select(AuditRow).where(AuditRow.member_id.in_(ids)).where(has_state)
+    ):
         row.before, row.after = _impersonal(row.before), _impersonal(row.after)
-    db.session.execute(delete(MemberSession).filter_by(member_id=member_id))
+    db.session.execute(delete(MemberSession).where(MemberSession.member_id.in_(ids)))
     _clear_answers(answers, person)
-    _clear_references(member_id, person)
-    _clear_purchases(member_id, person)
-    for use in db.session.scalars(select(VoucherUse).join(Voucher).filter_by(member_id=member_id)):
+    _clear_references(ids, person)
+    _clear_purchases(ids, person)
+    for use in db.session.scalars(
+        select(VoucherUse).join(Voucher).where(Voucher.member_id.in_(ids))
+    ):
         use.reference = person.scrub(use.reference)
-    for request in db.session.scalars(select(Adjustment).filter_by(member_id=member_id)):
+    for request in db.session.scalars(select(Adjustment).where(Adjustment.member_id.in_(ids))):
         request.contents = _scrubbed(request.contents, person)
 
 
@@ -78,10 +84,10 @@ def _clear_answers(keys: list[AnswerKey], person: Traces) -> None:
             db.session.delete(record)
 
 
-def _transactions_of(member_id: int) -> CompoundSelect[Any]:
+def _transactions_of(ids: list[int]) -> CompoundSelect[Any]:
     """By way of entries and reservations, as transactions have no index by member."""
-    theirs = select(Entry.transaction_id).filter_by(member_id=member_id)
-    redeemed = select(Reservation.transaction_id).filter_by(member_id=member_id)
+    theirs = select(Entry.transaction_id).where(Entry.member_id.in_(ids))
+    redeemed = select(Reservation.transaction_id).where(Reservation.member_id.in_(ids))
     voids = select(Transaction.transaction_id).where(
         Transaction.type == constant(TransactionType.VOID),
         Transaction.original_transaction_id.in_(redeemed),
@@ -89,26 +95,26 @@ def _transactions_of(member_id: int) -> CompoundSelect[Any]:
     return union_all(theirs, redeemed, voids)
 
 
-def _clear_references(member_id: int, person: Traces) -> None:
-    is_theirs = Transaction.transaction_id.in_(_transactions_of(member_id))
+def _clear_references(ids: list[int], person: Traces) -> None:
+    is_theirs = Transaction.transaction_id.in_(_transactions_of(ids))
     places: list[tuple[Any, Any, tuple[str, ...]]] = [
         (Transaction, is_theirs, ("reference", "reference_key", "channel")),
         (Reservation, Reservation.reference.is_not(None), ("reference",)),
     ]
     for model, condition, names in places:
         query = select(model.id, *(getattr(model, name) for name in names))
-        rows = db.session.execute(query.where(condition, model.member_id == member_id)).all()
+        rows = db.session.execute(query.where(condition, model.member_id.in_(ids))).all()
         for key, *texts in rows:
             if (scrubbed := [text and person.scrub(text) for text in texts]) != texts:
                 values = dict(zip(names, scrubbed, strict=True))
                 db.session.execute(update(model).filter_by(id=key).values(values))
 
 
-def _clear_purchases(member_id: int, person: Traces) -> None:
-    for purchase in db.session.scalars(select(Purchase).filter_by(member_id=member_id)):
+def _clear_purchases(ids: list[int], person: Traces) -> None:
+    for purchase in db.session.scalars(select(Purchase).where(Purchase.member_id.in_(ids))):
         purchase.sale = _without(person, purchase.sale, "store", "channel", "lines")
         purchase.kept = purchase.kept and _without(person, purchase.kept, "lines")
-    returns = select(Return).join(Purchase).where(Purchase.member_id == member_id)
+    returns = select(Return).join(Purchase).where(Purchase.member_id.in_(ids))
     for each in db.session.scalars(returns):
         each.contents = _without(person, each.contents, "quantities")
         if person.found_in(each.reference):  # the id keeps it apart from the purchase's others

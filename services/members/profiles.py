@@ -159,8 +159,11 @@ def set_fraud_block(member_id: int, blocked: bool, actor: Actor, reason: str) ->
 def _refuse_if_taken(columns: dict[str, Any], member: Member | None) -> None:
     for field, key in (("email", "email_key"), ("external_id", "external_id")):
         if columns.get(key) is not None:
-            owner = db.session.scalar(select(Member.id).filter_by(**{key: columns[key]}))
-            if owner is not None and (member is None or owner != member.id):
+            owner = db.session.scalar(select(Member).filter_by(**{key: columns[key]}))
+            if owner and member and owner.merged_into_id == member.id:
+                _assign(owner, {field: None, key: None})  # it was their own other account's
+                db.session.flush()
+            elif owner not in (None, member):
                 raise taken(field, columns[field])
 
 

@@ -14,7 +14,7 @@ from models.members import Card, CardKey, Member, SearchTerm
 from models.partners import IdentifierType
 from models.vouchers import Voucher
 from services.base import bounds, voucher_codes
-from services.ledger import history
+from services.ledger import history, merged
 from services.members import card_numbers, lookup
 from services.members.search_terms import (
     FEWEST_LAST_DIGITS,
@@ -106,7 +106,7 @@ def _by_identifier(program: Program, text: str) -> Iterator[_Query]:
     for kind in (each for each in IdentifierType if each is not IdentifierType.LOYALTY_ID):
         column, spellings = lookup.spellings_of(program, kind, text)
         if spellings:
-            yield select(Member.id, literal("")).where(column.in_(spellings))
+            yield select(merged.SURVIVOR_ID, literal("")).where(column.in_(spellings))
 
 
 def _by_term(text: str) -> Iterator[_Query]:

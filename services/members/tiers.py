@@ -21,6 +21,7 @@ from models.purchases import Purchase
 from services.base import bounds, calendar, days
 from services.base.database.statements import Statement, among, constant, total
 from services.base.days import NEVER, Day
+from services.ledger import merged
 from services.ledger.accounts import Account
 from services.program.current import Program
 from services.program.settings import Tiering
@@ -79,7 +80,7 @@ def standing_of(
         {} if read is None else read,
     )
     if (key := (account.id, periods.this_starts)) not in read:
-        read[key] = _totals(program, tiering, periods, [account.id])[account.id]
+        read[key] = _totals(program, tiering, periods, [account])[account.id]
     totals = list(read[key])
     for gain in (g for g in unwritten if periods.last_starts <= g.occurred_at < periods.this_ends):
         spent = gain.counted if gain.currency == tiering.currency else 0
@@ -91,22 +92,33 @@ def standing_of(
 
 def standings(program: Program, batch: Collection[Account], now: int) -> dict[int, Standing]:
     """Of many members, in one round trip."""
-    read = read_ahead(program, [(each.id, now) for each in batch])
+    read = read_ahead(program, [(each, now) for each in batch])
     return {each.id: standing_of(program, each, now, read=read) for each in batch}
 
 
-def read_ahead(program: Program, wanted: Iterable[tuple[int, int]]) -> Read:
+def read_ahead(program: Program, wanted: Iterable[tuple[Account, int]]) -> Read:
     """The stored totals of each member at an instant, in one round trip for each period."""
     if (tiering := program.settings.tiering) is None:
         return {}
-    members: dict[_Periods, set[int]] = defaultdict(set)
-    for member_id, instant in wanted:
-        members[_periods(program, tiering, instant)].add(member_id)
+    members: dict[_Periods, dict[int, Account]] = defaultdict(dict)
+    for account, instant in wanted:
+        members[_periods(program, tiering, instant)][account.id] = account
     read: Read = {}
-    for periods, member_ids in members.items():
-        totals = _totals(program, tiering, periods, member_ids)
-        read |= {(each, periods.this_starts): totals[each] for each in member_ids}
+    for periods, batch in members.items():
+        totals = _totals(program, tiering, periods, batch.values())
+        read |= {(each, periods.this_starts): totals[each] for each in batch}
     return read
+
+
+def standing_together(program: Program, account: Account, other: Account, now: int) -> Standing:
+    """The account's, if it had the other's progress too."""
+    read: Read = {}
+    if tiering := program.settings.tiering:
+        periods = _periods(program, tiering, now)
+        totals = _totals(program, tiering, periods, [account, other])
+        both = zip(totals[account.id], totals[other.id], strict=True)
+        read[account.id, periods.this_starts] = [own + theirs for own, theirs in both]
+    return standing_of(program, account, now, read=read)
 
 
 def granted(program: Program, account: Account, now: int) -> tuple[str, Day]:
@@ -175,7 +187,7 @@ def _rewards(dialect: Dialect) -> Any:
         void.original_transaction_id == Entry.transaction_id,
         void.type == constant(TransactionType.VOID),
     )
-    standing = select(Lot.points - Lot.undone).where(Lot.id == Entry.lot_id)
+    standing = select(Lot.points - Lot.undone).where(Lot.id == merged.present_lot(Entry))
     refunded = select(total(Allocation.undone)).where(
         Allocation.transaction_id == Entry.transaction_id
     )
@@ -199,12 +211,12 @@ _PURCHASES, _REWARDS = Statement(_purchases), Statement(_rewards)
 
 
 def _totals(
-    program: Program, tiering: Tiering, periods: _Periods, member_ids: Iterable[int]
+    program: Program, tiering: Tiering, periods: _Periods, batch: Collection[Account]
 ) -> dict[int, list[Exact]]:
     """By member: the last period's, and this one's."""
     totals: dict[int, list[Exact]] = defaultdict(lambda: [0, 0])
     values = {name: getattr(periods, name) for name in periods._fields[:3]} | {
-        "ids": list(member_ids)
+        "ids": [each.id for each in batch]
     }
     for member_id, is_this, currency, rest, count, minor, points in _PURCHASES.rows(**values):
         if tiering.basis == "POINTS":
@@ -213,6 +225,10 @@ def _totals(
             totals[member_id][is_this] += minor + (Fraction(rest) * count if rest else 0)
     qualifying = {key for key, code in program.reward_codes.items() if code.qualifies}
     if tiering.basis == "POINTS" and qualifying:
+        survivors = {each.id: each.id for each in batch}
+        survivors |= {each.id: each.into_id for each in merged.formers_of(*batch)}
+        values["ids"] = list(survivors)
         for member_id, is_this, issuer_id, reward_id, points in _REWARDS.rows(**values):
-            totals[member_id][is_this] += points if (issuer_id, reward_id) in qualifying else 0
+            if (issuer_id, reward_id) in qualifying:
+                totals[survivors[member_id]][is_this] += points
     return totals

@@ -13,7 +13,7 @@ from models.members import Activity, ActivityKind, Member
 from services.base import clock
 from services.base.database.statements import Statement, among, constant, total
 from services.events.activity import REFUSALS_KEPT_FOR
-from services.ledger import history
+from services.ledger import history, merged
 
 PAGE = 15
 FILTERS = {
@@ -95,6 +95,7 @@ def page(
 ) -> tuple[list[Line], Position | None]:
     """The lines, and where the next page starts."""
     lines: list[Line] = []
+    ids = merged.ids_of(member)
     _, types = KINDS_OF_ENTRY.get(wanted.kind, ("", ()))
     kind = "entry" if types else wanted.kind
 
@@ -112,17 +113,17 @@ def page(
         return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
 
     if kind in ("", "entry"):
-        query = history.ENTRIES.where(Entry.member_id == member.id)
+        query = history.of_accounts(ids)
         query = query.where(Transaction.type.in_(types)) if types else query
         for entry in read(query, _ENTRIES, Entry.occurred_at, Entry.id):
             lines.append(Line(Position(entry.occurred_at, _ENTRIES, entry.id), "entry", entry))
     if kind in ("", "hold"):
-        holds = select(Hold).filter_by(member_id=member.id).options(joinedload(Hold.reservation))
+        holds = select(Hold).where(Hold.member_id.in_(ids)).options(joinedload(Hold.reservation))
         for hold in read(holds, _HOLDS, Hold.created_at, Hold.reservation_id):
             lines.append(Line(Position(hold.created_at, _HOLDS, hold.reservation_id), "hold", hold))
     if kind not in ("entry", "hold"):
         recent = Activity.created_at > clock.now() - REFUSALS_KEPT_FOR
-        others = select(Activity).filter_by(member_id=member.id)
+        others = select(Activity).where(Activity.member_id.in_(ids))
         others = others.where(or_(Activity.kind != ActivityKind.REFUSAL, recent))
         others = others.where(Activity.kind == kind) if kind else others
         for each in read(others, _ACTIVITIES, Activity.created_at, Activity.id):
@@ -130,23 +131,25 @@ def page(
 
     lines.sort(key=lambda line: line.position, reverse=True)
     shown = lines[:PAGE]
-    _annotate(member, [line for line in shown if line.kind == "entry"], has_gaps=bool(types))
+    _annotate(ids, [line for line in shown if line.kind == "entry"], has_gaps=bool(types))
     return shown, shown[-1].position if len(lines) > PAGE else None
 
 
-def _annotate(member: Member, lines: list[Line], *, has_gaps: bool) -> None:
+def _annotate(member_ids: list[int], lines: list[Line], *, has_gaps: bool) -> None:
     """With gaps, the entries that a filter left out still count towards each balance."""
     if not lines:
         return
     newest = lines[0].position
-    [balance] = _BALANCE_AFTER.one(member=member.id, at=newest.at, entry=newest.id)
+    balance = sum(
+        _BALANCE_AFTER.one(member=n, at=newest.at, entry=newest.id)[0] for n in member_ids
+    )
     ids = [line.record.transaction_id for line in lines]
     voided, notes = {key for [key] in _VOIDED.rows(ids=ids)}, _NOTES.mapping(ids=ids)
     for place, line in enumerate(lines):
         if has_gaps and place:
             this, newer = line.position, lines[place - 1].position
             ends = {"at": this.at, "entry": this.id, "next_at": newer.at, "next_entry": newer.id}
-            balance -= _BETWEEN.one(member=member.id, **ends)[0]
+            balance -= sum(_BETWEEN.one(member=n, **ends)[0] for n in member_ids)
         line.balance, line.voided = balance, line.record.transaction_id in voided
         line.note = notes.get(line.record.transaction_id)
         balance -= line.record.points

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from models.audit import Action, AuditRow
 from models.base import db
 from models.members import Member
-from services.members import card_numbers
+from services.members import card_numbers, lookup
 from services.members.search_terms import UNSPACED, fold, words_of
 
 ERASED = "[erased]"
@@ -91,11 +91,13 @@ def current_details(member: Member) -> Details:
 
 
 def details_of(member: Member) -> Details:
-    """With the earlier values, which the audit log has."""
-    details = defaultdict(set, current_details(member))
+    """With the earlier values, which the audit log and any merged accounts have."""
+    details, formers = defaultdict(set, current_details(member)), lookup.merged_into(member)
+    for name, values in (each for former in formers for each in current_details(former).items()):
+        details[name] |= values
     changes = select(AuditRow.before, AuditRow.after).where(
-        AuditRow.member_id == member.id,
-        AuditRow.action.in_([Action.MEMBER_ENROLLED, Action.MEMBER_EDITED]),
+        AuditRow.member_id.in_([member.id, *(each.id for each in formers)]),
+        AuditRow.action.in_([Action.MEMBER_ENROLLED, Action.MEMBER_EDITED, Action.MEMBER_MERGED]),
     )
     for state in (each for row in db.session.execute(changes) for each in row if each):
         for name in FIELDS:

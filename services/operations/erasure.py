@@ -61,14 +61,16 @@ def _erase(
     forgetting.forget(member, mentions.renamed)
     mentions.blank_out(actor)
 
-    for name in (*traces.FIELDS, "email_key"):
-        setattr(member, name, None)
-    member.email_book, member.erased_at = {}, clock.now()
+    accounts = [member, *lookup.merged_into(member)]
+    for account in accounts:
+        for name in (*traces.FIELDS, "email_key"):
+            setattr(account, name, None)
+        account.email_book, account.erased_at = {}, clock.now()
+        outbox.forget_member(account.id)
     preferences.forget(member)
     search_terms.index(member)
-    own_records.clear(member_id, answers, traces.suggestive(details))
+    own_records.clear([each.id for each in accounts], answers, traces.suggestive(details))
 
-    outbox.forget_member(member_id)
     events = outbox.Outbox(current_program(), clock.now())
     events.add(EventType.MEMBER_ERASED, member)
     events.write()

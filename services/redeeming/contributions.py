@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from services.base import bounds
 from services.base.refusals import Reason, Refusal
+from services.ledger import merged
 from services.ledger.accounts import Account
 from services.members import card_numbers
 from services.program.current import Program
@@ -97,6 +98,7 @@ def check_named(
 def _contributors(household: Sequence[Account], names: Iterable[str]) -> dict[str, int]:
     """The member id for each name that is of someone in the household."""
     ids = {each.account_id: each.id for each in household}
+    ids |= {each.account_id: each.into_id for each in merged.formers_of(*household)}
     known = {name: ids[seen] for name in names if (seen := bounds.as_seen(name).lower()) in ids}
     if cards := [name for name in names if name not in known]:
         for name, matches in card_numbers.find_all(cards).items():

@@ -11,6 +11,7 @@ from services.base import clock
 from services.base.database.paging import Page, newest_first
 from services.base.database.statements import constant
 from services.base.refusals import Reason, Refusal, invalid
+from services.ledger import merged
 
 _GAVE_TO = select(Hold.reservation_id).where(
     Hold.member_id == bindparam("member"), Hold.held_until > bindparam("now")
@@ -43,7 +44,7 @@ def reservations(
     if partner_id is not None:  # written out, so that a rare value gets a plan of its own
         query = query.where(Reservation.partner_id == literal(partner_id, literal_execute=True))
     if member_id is not None:
-        gave_to = select(Hold.reservation_id).where(Hold.member_id == member_id)
+        gave_to = select(Hold.reservation_id).where(Hold.member_id.in_(merged.ids_with(member_id)))
         made = select(Reservation.id).where(Reservation.member_id == member_id).correlate(None)
         query = query.where(Reservation.id.in_(gave_to.union(made)))
     return newest_first(query, Reservation.id, before)

@@ -19,7 +19,7 @@ from services.base.actors import Actor
 from services.base.database.statements import Statement, constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
-from services.ledger import accounts
+from services.ledger import accounts, merged
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal, Receipt
 from services.ledger.purses import Pieces
@@ -132,7 +132,9 @@ def redeem(
 def find(token: str, actor: Actor, member_id: int | None) -> Claim | None:
     rows = _FIND.rows(token=token)
     held = _Held(*rows[0][3:]) if rows else None
-    if held is None or not actor.owns(held.partner_id) or member_id not in (None, held.member_id):
+    if held is None or not actor.owns(held.partner_id):
+        return None
+    if member_id is not None and not merged.are_one(member_id, held.member_id):
         return None
     return Claim(token, held, {row[0]: (row[1], json.loads(row[2] or "[]")) for row in rows})
 
@@ -157,6 +159,8 @@ def add(
     channel: str | None,
 ) -> Payment:
     """Ends the reservation, unless the accounts are not locked: then it is only a preview."""
+    if any(touched[each].id != each for each in claim.members):  # a merge has moved its holds
+        claim = find(claim.token, journal.actor, None) or claim
     held, owner, now = claim.held, touched[claim.held.member_id], journal.now
     posting = journal.begin(
         TransactionType.REDEEM,

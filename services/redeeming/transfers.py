@@ -11,7 +11,7 @@ from services.base import bounds
 from services.base.actors import Actor
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal, invalid
-from services.ledger import accounts
+from services.ledger import accounts, merged
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
 from services.members import card_numbers
@@ -39,7 +39,7 @@ def record(program: Program, giver_id: int, transfer: Transfer, actor: Actor) ->
     """No refusal says anything of the other member, but that they cannot be given points."""
     to_id = _receiver_of(transfer)
     locked = accounts.lock_all({giver_id, to_id or giver_id})
-    if answer := _first_answer(giver_id, to_id, transfer, actor):
+    if answer := _first_answer(locked[giver_id], to_id, transfer, actor):
         return answer
     journal = Journal(program, actor)
     made = _add(journal, locked, giver_id, to_id, transfer)
@@ -96,19 +96,19 @@ def _check(program: Program, giver: Account, to: Account, points: int) -> None:
 
 
 def _first_answer(
-    giver_id: int, to_id: int | None, transfer: Transfer, actor: Actor
+    giver: Account, to_id: int | None, transfer: Transfer, actor: Actor
 ) -> Transferred | None:
     """A transfer is known by its giver, partner and reference, whatever has changed since."""
     if not (reference := bounds.as_seen(transfer.reference or "")):
         return None
-    known_by = {"member_id": giver_id, "partner_id": actor.partner_id, "reference_key": reference}
+    known_by = {"partner_id": actor.partner_id, "reference_key": reference}
     query = select(Transaction).filter_by(type=TransactionType.TRANSFER.value, **known_by)
-    if (earlier := db.session.scalar(query)) is None:
+    found = db.session.scalars(query.where(Transaction.member_id.in_(merged.ids_of(giver)))).all()
+    for earlier in found:  # several only after a merge
+        given, received = sorted(earlier.entries, key=lambda entry: entry.points)
+        if received.points == transfer.points and merged.are_one(received.member_id, to_id or 0):
+            return Transferred(earlier.transaction_id, given.balance_after, replayed=True)
+    if not found:
         return None
-    given, received = sorted(earlier.entries, key=lambda entry: entry.points)
-    if (received.member_id, received.points) != (to_id, transfer.points):
-        why = (
-            f"The reference {reference} belongs to a transfer of another amount or to another card."
-        )
-        raise Refusal(Reason.DUPLICATE_REFERENCE, why, "reference")
-    return Transferred(earlier.transaction_id, given.balance_after, replayed=True)
+    why = f"The reference {reference} belongs to a transfer of another amount or to another card."
+    raise Refusal(Reason.DUPLICATE_REFERENCE, why, "reference")

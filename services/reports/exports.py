@@ -43,8 +43,8 @@ def members() -> Rows:
     ]
     yield [*headings, "current_tier"]
     with snapshot(replica=True):
-        now = clock.now()
-        for batch in in_batches(select(Member.id, *columns), Member.id):
+        now, is_there = clock.now(), Member.merged_into_id.is_(None)
+        for batch in in_batches(select(Member.id, *columns).where(is_there), Member.id):
             found = accounts.read_all([row.id for row in batch])
             standings = tiers.standings(program, found.values(), now)
             for row in batch:

@@ -26,6 +26,7 @@ _POSTED: dict[str, tuple[str, str]] = {
     TransactionType.EXPIRY: ("Expired", "expired"),
     TransactionType.WRITE_OFF: ("Written off", "written_off"),
 }
+_STAYING = (TransactionType.TRANSFER, TransactionType.EXTENSION, TransactionType.MERGE)
 LINES = ("Issued", "Redeemed", "Expired", "Written off", VOIDS, REVALUATION)
 
 
@@ -47,7 +48,7 @@ class _RollForward:
 
 def posted(kind: str, voided: str | None, sums: Counter[str]) -> Iterator[tuple[str, str, int]]:
     """Line, account and points. What a return restores comes off what was redeemed."""
-    if kind in (TransactionType.TRANSFER, TransactionType.EXTENSION):  # the points stay
+    if kind in _STAYING:
         return
     line, account = _POSTED[voided or kind]
     yield VOIDS if voided else line, account, sums["points"] - sums["restored"]

@@ -17,7 +17,7 @@ from services.base.actors import Actor
 from services.base.database.transactions import snapshot, transactional
 from services.earning import records
 from services.earning.records import Bought
-from services.ledger import last_days
+from services.ledger import last_days, merged
 from services.members import lookup, traces
 from services.program.current import Program
 from services.redeeming import balances
@@ -53,7 +53,7 @@ def collect(program: Program, member_id: int, actor: Actor) -> Document:
             "preference": _preference(member),
             "purchases": _purchases(program, member_id),
         }
-        for name, query in _lists(member_id).items():
+        for name, query in _lists(merged.ids_of(member)).items():
             data[name] = [_plain(program, row._asdict()) for row in db.session.execute(query)]
     for each in data["transactions"]:
         each["type"] = public_type(each["type"])
@@ -97,12 +97,12 @@ def _purchases(program: Program, member_id: int) -> list[Document]:
     return [as_shown(records.from_row(tuple(row))) for row in db.session.execute(query)]
 
 
-def _lists(member_id: int) -> dict[str, Select[*tuple[Any, ...]]]:
+def _lists(ids: list[int]) -> dict[str, Select[*tuple[Any, ...]]]:
     def columns(model: Any, names: str) -> list[Any]:
         return [getattr(model, name) for name in names.split()]
 
     def of(model: Any, names: str, *more: Any) -> Select[*tuple[Any, ...]]:
-        return select(*columns(model, names), *more).where(model.member_id == member_id)
+        return select(*columns(model, names), *more).where(model.member_id.in_(ids))
 
     what = "type business_unit channel reference issuer_id reward_id redeemer_id redemption_id"
     entries = of(
@@ -114,7 +114,7 @@ def _lists(member_id: int) -> dict[str, Select[*tuple[Any, ...]]]:
     holds = of(Hold, "created_at points value_minor", *columns(Reservation, where))
     return {
         "cards": of(Card, "loyalty_id status issued_at").order_by(Card.issued_at),
-        "transactions": entries.join_from(Entry, Transaction).order_by(Entry.sequence),
+        "transactions": entries.join_from(Entry, Transaction).order_by(Entry.id),
         "reservations": holds.join_from(Hold, Reservation).order_by(Hold.reservation_id),
         # Without their codes, which anyone who saw the file could spend.
         "vouchers": of(Voucher, "name issued_at expires_at state value_minor currency").order_by(

@@ -78,6 +78,10 @@ def on(card, action, /, **typed):
     return lambda staff: staff.on(card, action, **typed)
 
 
+def merge(card, into):
+    return on(into, f"merge?other={card}")
+
+
 def void(kind):
     return lambda staff: staff.void(latest(staff.desk, kind, "1003"))
 
@@ -160,6 +164,10 @@ WAYS = [
     Way("list that forms a household", "mia",
         upload("members", "loyalty_id,household,household_role\n1004,H,PRIMARY\n1003,H,SECONDARY"),
         "import", LISTED, "Import"),
+    Way("merge a rich member away", "cy", merge("1003", "1004"), "merge", "member.merged", "Merge"),
+    Way("merge into a rich member", "cy", merge("1004", "1003"), "merge", "member.merged", "Merge"),
+    Way("merge into a rich household", "cy", merge("1004", "2004"), "merge", "member.merged",
+        "Merge", given=lambda admin: admin.on("2004", "household/privileges", place="redeems")),
     Way("issue a voucher", "cy", on("1003", "vouchers/new", voucher="TWELVE", **WHY), "voucher",
         "voucher.issued", "Voucher TWELVE", given=with_voucher),
     Way("transfer", "cy", lambda s: s.transfer("1003", "tom@", 501).submit(), "transfer",

@@ -22,8 +22,16 @@ def require(condition):
 
 
 @dataclass(eq=False)
-class Hold:
-    wallet: Wallet
+class Owned:
+    made_by: Wallet
+
+    @property
+    def wallet(self):
+        return self.made_by.survivor
+
+
+@dataclass(eq=False)
+class Hold(Owned):
     parts: dict  # by wallet, the points that it covers
     made_at: int
     cents: int
@@ -38,8 +46,7 @@ class Hold:
 
 
 @dataclass(eq=False)
-class Transaction:
-    wallet: Wallet
+class Transaction(Owned):
     recorded_at: int
     booked: date
     line: str
@@ -239,7 +246,8 @@ class Model:
 
     def give_back(self, owner, taken):
         arrived = defaultdict(list)
-        for wallet, credits in taken.items():
+        for giver, credits in taken.items():
+            wallet = giver.survivor
             points = [wallet.come_back(credit) for credit in reversed(credits)]
             if wallet.closed and wallet is not owner:
                 wallet, points = owner, self.hand_over(wallet, points, owner)
@@ -286,6 +294,34 @@ class Model:
         }
         for point in points:
             wallet.put(later[point.credit])
+
+    def merge(self, wallet, into, newcomer_id):
+        """Someone new takes the place of the account that goes."""
+        require(wallet is not into and not (wallet.closed or into.closed))
+        for credit in wallet.credits:
+            due = wallet.last_day(credit)
+            credit.own_last_day = due if due < self.today else credit.own_last_day
+            credit.order += len(into.credits)
+            credit.came, credit.booked, credit.lapsed = self.today, self.today, NEVER
+        if (wallet.active or date.min) > (into.active or date.min):
+            if (limit := into.idle_limit()) < self.today:
+                into.lapse(limit)
+            into.active, into.active_noted = wallet.active, self.today
+        was_owing = into.owed
+        into.credits += wallet.credits
+        into.points += wallet.points
+        if was_owing:
+            self.repay(into, sorted(wallet.unheld(), key=lambda point: point.credit.order))
+        for hold in self.holds:
+            if hold.is_open(self.now) and wallet in hold.parts:
+                hold.parts[into] = hold.parts.get(into, []) + hold.parts.pop(wallet)
+        if wallet in self.household:
+            self.household.add(into)
+            self.leave(wallet)
+        self.receipts |= {(into, key): v for (of, key), v in self.receipts.items() if of is wallet}
+        wallet.merged_into = into
+        self.wallets = [each for each in self.wallets if each is not wallet]
+        self.wallets.append(Wallet(self, newcomer_id()))
 
     def write_off(self, wallet, points):
         wallet.expire(points)

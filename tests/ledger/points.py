@@ -56,6 +56,11 @@ class Wallet:
     active: date | None = None
     active_noted: date | None = None
     closed: bool = False
+    merged_into: "Wallet | None" = None
+
+    @property
+    def survivor(self):
+        return self.merged_into.survivor if self.merged_into else self
 
     def is_held(self, point):
         return point.hold is not None and point.hold.is_open(self.world.now)
@@ -97,9 +102,12 @@ class Wallet:
             return
         ran_out_on_the_books = self.active and self.active_noted <= limit < today
         if limit < day or ran_out_on_the_books:
-            for credit in self.credits:
-                credit.lapsed = limit if credit.came <= limit else NEVER
+            self.lapse(limit)
         self.active, self.active_noted = day, today
+
+    def lapse(self, limit):
+        for credit in self.credits:
+            credit.lapsed = limit if credit.came <= limit else NEVER
 
     def new_credit(self, earned_at, booked, **more):
         credit = Credit(earned_at, len(self.credits), booked, **{"came": day_of(earned_at)} | more)

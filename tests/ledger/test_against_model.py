@@ -20,7 +20,7 @@ from services.earning import purchases, returns, rewards
 from services.earning.baskets import Basket, Line
 from services.earning.sales import Item, Refund, Sale
 from services.ledger import expiry, extensions, history, last_days, tier_totals, totals, voids
-from services.members import households, lookup, profiles, tiers
+from services.members import households, lookup, merges, profiles, tiers
 from services.program.current import current_program
 from services.redeeming import (
     balances,
@@ -48,7 +48,7 @@ LOTS = {
 EVERYTHING = LOTS | {
     "reserve": 10, "buy": 8, "take_back": 7, "set_earning": 1, "tidy": 1, "join": 3, "leave": 1,
     "edit_rule": 1, "close_or_reopen": 1, "exchange": 4, "use": 3, "restore": 1,
-    "transfer": 3,
+    "transfer": 3, "merge": 2,
 }  # fmt: skip
 VOUCHER = {"id": "V", "name": "A treat", "redeemer_id": "STORES", "business_unit": "GROCERY"}
 VOUCHER |= {"points": VOUCHER_POINTS, "amount": "1.00", "currency": "USD", "valid_for": "30d"}
@@ -155,7 +155,7 @@ class Machine:
     def refund(self, _wallet, program):
         for wallet, reference, earned in self.recent(self.receipts):
             points, at = self.random.randint(1, earned + 2), self.when()
-            modelled = partial(self.model.debit, wallet, points, at, reference)
+            modelled = partial(self.model.debit, wallet.survivor, points, at, reference)
             if self.issue("refund", modelled, wallet, program, -points, at, reference=reference):
                 self.receipts.remove((wallet, reference, earned))
 
@@ -222,6 +222,17 @@ class Machine:
                 partial(self.model.extend, wallet, date.fromisoformat(due), until),
                 partial(extensions.extend, program, wallet.id, due, str(until), OPERATOR),
             )
+
+    def merge(self, wallet, _program):
+        def real():
+            merges.check(lookup.by_id(wallet.id), lookup.by_id(into.id))
+            merges.merge(wallet.id, into.id, OPERATOR)
+
+        def newcomer_id():
+            return profiles.enrol(profiles.Profile(), OPERATOR).id
+
+        into = self.random.choice(self.model.wallets)
+        self.both("merge", partial(self.model.merge, wallet, into, newcomer_id), real)
 
     def exchange(self, wallet, program):
         def real():
@@ -372,6 +383,7 @@ def test_the_services_agree_with_the_model_after_every_step(desk, request, weigh
         "use",
         "transfer",
         "extend",
+        "merge",
     } & set(weights):
         assert machine.outcomes[name, True] and machine.outcomes[name, False], (
             f"{name} never went both ways"

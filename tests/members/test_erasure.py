@@ -66,6 +66,21 @@ def notes_of(desk, card):
     return [note for [note] in desk.sql(wanted, id=desk.member(card).id)]
 
 
+def test_erasing_a_survivor_erases_the_account_that_was_merged_into_it(desk, tmp_path):
+    console, page = enrol_by_list(desk, tmp_path)
+    till = desk.till().serving("7001", correlationId="zq.first@example.org")
+    till.reward(40, externalReferenceId="welcome-KEY-88213", key="KEY-88213")
+    till.spend(500)
+    console.send(f"{page}/note", note="Lives at Elm Lane")
+    console.send(f"{desk.page_of('7002')}/note", note="Is Zoë Quillfeather's brother")
+    desk.run("merge", "7001", "1004")
+    console.send(f"{desk.page_of('001001')}/merge?other=1004", note="Zoë rang")
+    assert "zq.first@example.org" in console.get(f"{page}/data").response.text
+
+    close_and_erase(console, page)
+    assert leaks_in_tables(desk) == set()
+
+
 def test_after_erasure_the_person_is_in_no_table_file_or_backup(desk, tmp_path, new_desk):
     desk.run("webhook", "add", "http://127.0.0.1:9/unused", "--all-events")
     give_rules(desk, POINT_A_DOLLAR, vouchers=[VOUCHER])

@@ -28,6 +28,7 @@ _ENTRY_NAMES = {
     TransactionType.REPAYMENT: "Repayment",
     TransactionType.TRANSFER: "Transfer",
     TransactionType.EXTENSION: "Extension",
+    TransactionType.MERGE: "Merge",
     TransactionType.OPENING_BALANCE: "Opening balance",
 }
 

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from flask import g, url_for
+from flask import g, request, url_for
 
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
@@ -20,11 +20,11 @@ from blueprints.console.kit.fields import (
 )
 from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.members.page import page_of
-from models.members import NO_TIER, AccountStatus, CardStatus, PreferenceStatus
+from models.members import NO_TIER, AccountStatus, CardStatus, Member, PreferenceStatus
 from services.base.formats import name_of
 from services.base.refusals import Reason, Refusal
 from services.desk import adjustments, tiers
-from services.members import cards, lookup, notes, profiles
+from services.members import cards, duplicates, lookup, notes, profiles
 from services.members.profiles import Profile
 from services.redeeming import preferences
 
@@ -83,17 +83,24 @@ class NoteForm(Form):
 def enrol() -> Page:
     form = EnrolForm()
     form.tier.options = g.program.tiers
+    alike: list[tuple[Member, list[str]]] = []
 
     def act() -> Page:
         entered = form.entered()
         if not any(value for name, value in entered.items() if name != "tier"):
             raise Refusal(Reason.MISSING, "Enter a name, a contact or a card number.")
         card = entered.pop("card")
+        alike[:] = duplicates.before_enrolling(g.program, Profile(**entered), card)
+        if {str(each.id) for each, _ in alike} - set(request.form.get("despite", "").split()):
+            raise Refusal(Reason.ALREADY_EXISTS, "This person may be a member already.")
         member, tier_change = tiers.enrol(Profile(**entered), actor(), card)
         said = adjustments.outcome(g.program, tier_change, "")
         return done(f"Enrolled, with card {member.loyalty_id}. {said}".strip(), page_of(member))
 
-    return dialog("Enrol a member", form, act, url_for("search.find"), button="Enrol", once=True)
+    back, template = url_for("search.find"), "members/merging/enrol.html"
+    return dialog(
+        "Enrol a member", form, act, back, template=template, button="Enrol", once=True, alike=alike
+    )
 
 
 @blueprint.route("/<account_id>/edit", methods=GET_AND_POST)

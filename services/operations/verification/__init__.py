@@ -8,6 +8,7 @@ from services.base.database.transactions import snapshot
 from services.operations.verification import (
     books,
     holds,
+    merges,
     points,
     purchases,
     safeguards,
@@ -35,6 +36,7 @@ def mismatches_in_data() -> Iterator[str]:
         *holds.checks(now),
         *purchases.checks(),
         *vouchers.checks(),
+        *merges.checks(),
     ):
         yield from (sentence.format(*row) for row in db.session.execute(query))
     yield from holds.miscovered(now)

@@ -13,6 +13,7 @@ from models.ledger import ReservationState as State
 from models.members import Member
 from services.base.database.paging import in_batches
 from services.base.database.statements import constant, total
+from services.ledger import merged
 from services.operations.verification.checks import Check, card_of
 
 
@@ -64,7 +65,6 @@ def checks(now: int) -> Iterator[Check]:
     )
 
     alike = (
-        "member_id",
         "transaction_id",
         "business_unit",
         "redeemer_id",
@@ -72,10 +72,11 @@ def checks(now: int) -> Iterator[Check]:
         "currency",
     )
     differs = (getattr(Reservation, n).is_distinct_from(getattr(Transaction, n)) for n in alike)
+    is_anothers = merged.differ(Reservation.member_id, Transaction.member_id)
     its_hold = and_(Hold.reservation_id == Reservation.id, Hold.member_id == Entry.member_id)
     fault = case(
         (Reservation.id.is_(None), "has no reservation"),
-        (or_(*differs), "does not match its reservation"),
+        (or_(is_anothers, *differs), "does not match its reservation"),
         (func.coalesce(Hold.points, 0) != -Entry.points, "took other points than the hold's"),
         (Hold.value_minor.is_distinct_from(Entry.value_minor), "has another value than the hold's"),
     )

@@ -1,6 +1,7 @@
 """Balances, entries, lots and allocations must all tell the same story."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from sqlalchemy import and_, case, func, literal_column, or_, select, union_all
 from sqlalchemy.orm import aliased
@@ -25,29 +26,42 @@ def _members() -> Iterator[Check]:
     is_activity = moved & Transaction.type.in_([TransactionType.REWARD, TransactionType.REDEEM])
     is_activity |= Transaction.type == TransactionType.PURCHASE
     keeps_alive = or_(is_activity, Transaction.type == TransactionType.OPENING_BALANCE)
+    times = (
+        func.max(case((is_activity, Entry.occurred_at))).label("active_at"),
+        func.max(case((keeps_alive, Entry.occurred_at))).label("alive_at"),
+        func.max(Entry.occurred_at).label("last_at"),
+    )
+    inherited = (
+        select(Member.merged_into_id, *times)
+        .join_from(Member, Entry)
+        .join(Transaction, Transaction.transaction_id == Entry.transaction_id)
+        .where(Member.merged_into_id.is_not(None))
+        .group_by(Member.merged_into_id)
+        .subquery()
+    )
     sums = (
         select(
             Entry.member_id,
             total(Entry.points).label("points"),
             func.count().label("entries"),
             total(Entry.owed).label("owed"),
-            func.max(case((is_activity, Entry.occurred_at))).label("active_at"),
-            func.max(case((keeps_alive, Entry.occurred_at))).label("alive_at"),
-            func.max(Entry.occurred_at).label("last_at"),
+            *times,
         )
         .outerjoin_from(Entry, Transaction)
         .group_by(Entry.member_id)
         .subquery()
     )
     points, entries = func.coalesce(sums.c.points, 0), func.coalesce(sums.c.entries, 0)
+    active_at, alive_at, last_at = (_later(sums.c[e.name], inherited.c[e.name]) for e in times)
     # Points from another member start the inactivity clock of an account that had none.
-    earliest = func.coalesce(utc_day(sums.c.alive_at, -1), "")
-    latest = func.coalesce(utc_day(sums.c.last_at, 1), "")
+    earliest = func.coalesce(utc_day(alive_at, -1), "")
+    latest = func.coalesce(utc_day(last_at, 1), "")
     fault = case(
         (or_(Member.balance != points, Member.entry_count != entries), "the ledger's entries"),
-        (Member.last_activity_at.is_distinct_from(sums.c.active_at), "their Last Activity Date"),
-        (~func.coalesce(Member.active_on, "").between(earliest, latest), "their last active day"),
         (Member.owed != func.coalesce(sums.c.owed, 0), "what they owe"),
+        (Member.merged_into_id.is_not(None), None),  # its dates count as its survivor's
+        (Member.last_activity_at.is_distinct_from(active_at), "their Last Activity Date"),
+        (~func.coalesce(Member.active_on, "").between(earliest, latest), "their last active day"),
         (Member.lapsed_on >= Member.active_noted_on, "the day that their points lapsed"),
     )
     yield (
@@ -55,6 +69,7 @@ def _members() -> Iterator[Check]:
         "The account disagrees with the ledger about {5}.",
         select(Member.loyalty_id, Member.balance, Member.entry_count, points, entries, fault)
         .outerjoin(sums, sums.c.member_id == Member.id)
+        .outerjoin(inherited, inherited.c.merged_into_id == Member.id)
         .where(fault.is_not(None)),
     )
 
@@ -70,6 +85,10 @@ def _members() -> Iterator[Check]:
         .outerjoin(lots, lots.c.member_id == Member.id)
         .where(or_(Member.balance != left, Member.lot_count != made)),
     )
+
+
+def _later(time: Any, other: Any) -> Any:
+    return case((other > time, other), else_=func.coalesce(time, other))
 
 
 def _entries() -> Iterator[Check]:
@@ -100,8 +119,12 @@ def _entries() -> Iterator[Check]:
         Lot.id == Allocation.lot_id,
         other.undone != 0,
     )
+    is_a_merges = select(Transaction.id).where(
+        Transaction.transaction_id == Allocation.transaction_id,
+        Transaction.type == TransactionType.MERGE,
+    )
     waived = case(
-        (Allocation.expired == 0, 0),
+        (or_(Allocation.expired == 0, is_a_merges.exists()), 0),
         (or_(Allocation.undone != 0, undoes_its_credit.exists()), Allocation.expired),
         else_=0,
     )
@@ -163,10 +186,9 @@ def _lots() -> Iterator[Check]:
         .outerjoin(sums, sums.c.lot_id == Lot.id)
         .where(
             or_(
-                sums.c.points.is_distinct_from(Lot.remaining),
-                sums.c.expired != Lot.expired,
-                sums.c.undone != Lot.undone,
-                sums.c.owed != Lot.owed,
+                # One that a merge handed on when it was spent has neither.
+                func.coalesce(sums.c.points, 0) != Lot.remaining,
+                *(func.coalesce(sums.c[name], 0) != getattr(Lot, name) for name in counts[1:]),
                 ~Lot.owed.between(0, Lot.undone),
                 Lot.undone > Lot.points,
                 is_not_day_of(Lot.earned_on, Lot.earned_at),
@@ -192,6 +214,7 @@ def _lots() -> Iterator[Check]:
     )
 
     may_expire = Transaction.type.in_([TransactionType.EXPIRY, TransactionType.WRITE_OFF])
+    may_restore = Transaction.type.in_([TransactionType.VOID, TransactionType.MERGE])
     yield (
         "Transaction {1} of member {0} has an allocation that it could not have made.",
         select(card_of(Allocation.member_id), Allocation.transaction_id)
@@ -202,7 +225,7 @@ def _lots() -> Iterator[Check]:
                 Transaction.id.is_(None),
                 Lot.member_id.is_distinct_from(Allocation.member_id),
                 may_expire & (Allocation.expired != -Allocation.points),
-                ~may_expire & (Transaction.type != TransactionType.VOID) & (Allocation.expired > 0),
+                ~may_expire & ~may_restore & (Allocation.expired > 0),
                 Transaction.booked_on < Lot.earned_on,
             )
         ),

@@ -14,6 +14,7 @@ from services.base.database.paging import in_batches
 from services.base.database.statements import Statement, among, total
 from services.earning import keeping, records
 from services.earning.records import Bought
+from services.ledger import merged
 from services.operations.verification.checks import Check, card_of
 
 _AWARDS = Statement(
@@ -44,11 +45,11 @@ _PAID = Statement(
 
 
 def checks() -> Iterator[Check]:
-    its_lot = select(Lot.points - Lot.undone).join(Entry, Entry.lot_id == Lot.id)
+    its_lot = select(Lot.points - Lot.undone).join(Entry, merged.present_lot(Entry) == Lot.id)
     its_lot = its_lot.where(Entry.transaction_id == Transaction.transaction_id).correlate(
         Transaction
     )
-    is_its_own = (Purchase.member_id == Transaction.member_id) & (
+    is_its_own = ~merged.differ(Purchase.member_id, Transaction.member_id) & (
         Purchase.occurred_at == Transaction.occurred_at
     )
     fault = case(

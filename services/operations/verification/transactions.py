@@ -10,11 +10,15 @@ from models.ledger import Allocation, Entry, Lot, Transaction
 from models.ledger import TransactionType as Type
 from services.base import clock
 from services.base.database.statements import total
+from services.ledger import merged
 from services.operations.verification.checks import Check, card_of, utc_day
 
-_FINAL = (Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT, Type.TRANSFER, Type.EXTENSION)
+_FINAL = (
+    *(Type.VOID, Type.EXPIRY, Type.RETURN, Type.REPAYMENT),
+    *(Type.TRANSFER, Type.EXTENSION, Type.MERGE),
+)
 _ALIKE_IN_A_VOID = (
-    *("member_id", "business_unit", "issuer_id", "reward_id", "rep"),
+    *("business_unit", "issuer_id", "reward_id", "rep"),
     *("reservation_id", "redeemer_id", "redemption_id", "currency"),
 )
 
@@ -27,14 +31,17 @@ def checks() -> Iterator[Check]:
 def _shapes() -> Iterator[Check]:
     kind, redeems = Transaction.type, Transaction.redeemer_id.is_not(None)
     has_issuer, is_credit = Transaction.issuer_id.is_not(None), Entry.lot_id.is_not(None)
-    is_transfer, is_owners = kind == Type.TRANSFER, Entry.member_id == Transaction.member_id
+    is_transfer = kind.in_([Type.TRANSFER, Type.MERGE])
+    is_owners = Entry.member_id == Transaction.member_id
+    gives = case((is_owners, -Entry.points), else_=Entry.points)
     fits_its_type = or_(
         and_(kind == Type.REWARD, has_issuer, ~redeems, is_credit == (Entry.points > 0)),
         and_(kind == Type.REDEEM, ~has_issuer, redeems, Entry.points < 0),
         and_(kind == Type.OPENING_BALANCE, ~has_issuer, ~redeems, is_credit),
         and_(kind.in_([Type.EXPIRY, Type.WRITE_OFF]), ~has_issuer, ~redeems, Entry.points < 0),
         and_(kind == Type.VOID, ~is_credit),
-        and_(is_transfer, ~has_issuer, ~is_credit, is_owners == (Entry.points < 0)),
+        and_(kind == Type.TRANSFER, ~has_issuer, ~is_credit, is_owners == (Entry.points < 0)),
+        and_(kind == Type.MERGE, ~has_issuer, ~is_credit, gives >= 0),
         and_(kind == Type.EXTENSION, ~has_issuer, ~redeems, ~is_credit, Entry.points == 0),
         and_(kind == Type.PURCHASE, has_issuer, ~redeems, is_credit == (Entry.points != 0)),
         and_(kind == Type.RETURN, has_issuer, ~is_credit, Entry.points <= Entry.restored),
@@ -96,14 +103,14 @@ def _undoing() -> Iterator[Check]:
     undone, done = -sum_of(Transaction, counted), sum_of(original, counted)
     from_its_lot = (
         select(total(Allocation.undone))
-        .join(Entry, Entry.lot_id == Allocation.lot_id)
+        .join(Entry, merged.present_lot(Entry) == merged.present_lot(Allocation))
         .where(Allocation.transaction_id == Transaction.transaction_id)
         .where(Entry.transaction_id == original.transaction_id)
         .correlate(Transaction, original)
         .scalar_subquery()
     )
     # Release 0.1.0 took the whole reward even after a refund had undone all of it.
-    lot_left = select(Lot.points - Lot.undone).join(Entry, Entry.lot_id == Lot.id)
+    lot_left = select(Lot.points - Lot.undone).join(Entry, merged.present_lot(Entry) == Lot.id)
     lot_left = lot_left.where(Entry.transaction_id == original.transaction_id).correlate(original)
     is_converted = (undone == done) & (lot_left.scalar_subquery() == 0)
     # A void takes only what refunds left of a credit, and gives back only what stays written off.
@@ -120,7 +127,10 @@ def _undoing() -> Iterator[Check]:
     is_void, is_return = Transaction.type == Type.VOID, Transaction.type == Type.RETURN
     fault = case(
         (original.id.is_(None), "undoes nothing"),
-        (Transaction.member_id != original.member_id, "undoes another member's transaction"),
+        (
+            merged.differ(Transaction.member_id, original.member_id),
+            "undoes another member's transaction",
+        ),
         (
             original.type.in_(_FINAL) | (is_return != (original.type == Type.PURCHASE)),
             "undoes what it cannot undo",

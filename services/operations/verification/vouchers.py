@@ -9,10 +9,10 @@ from sqlalchemy.orm import aliased
 from models.ledger import Entry, Transaction, TransactionType
 from models.vouchers import Voucher, VoucherStatus, VoucherUse
 from services.base.database.statements import constant, total
+from services.ledger import merged
 from services.operations.verification.checks import Check, card_of
 
 _ALIKE = (
-    (Voucher.member_id, Transaction.member_id),
     (Voucher.issued_at, Transaction.recorded_at),
     (Voucher.definition_id, Transaction.redemption_id),
     (Voucher.redeemer_id, Transaction.redeemer_id),
@@ -42,6 +42,7 @@ def checks() -> Iterator[Check]:
     is_cancelled = Voucher.state == VoucherStatus.CANCELLED
     fault = case(
         (Transaction.id.is_(None) | ~is_exchange, "was not bought by an exchange"),
+        (merged.differ(Voucher.member_id, Transaction.member_id), "belongs to another member"),
         (or_(*(a.is_distinct_from(b) for a, b in _ALIKE)), "does not match its exchange"),
         (paid(Entry.points) != -Voucher.points, "cost other points than its exchange took"),
         (paid(Entry.value_minor) != Voucher.value_minor, "has another value than its exchange"),
