@@ -60,16 +60,6 @@ class Statement:
     def rows(self, **values: Any) -> list[Row]:
         return self._run(values, lambda cursor: list(cursor.fetchall()))
 
-    def soon(self, **values: Any) -> Callable[[], list[Row]]:
-        """Runs at this point, but may share a round trip with the statements that follow it."""
-        if pipeline := pipelining.get():
-            connection = _connection()
-            sql, bound = self._bind(connection.dialect, values, is_pipelined=True)
-            call = _guarded(connection, sql, pipeline.add, sql, bound)
-            return lambda: _guarded(connection, sql, call.fetchall)
-        rows = self.rows(**values)
-        return lambda: rows
-
     def first(self, **values: Any) -> Row | None:
         rows = self.rows(**values)
         return rows[0] if rows else None
