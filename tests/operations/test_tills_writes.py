@@ -8,14 +8,15 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from sqlalchemy import event
+from sqlalchemy import event, select
 from sqlalchemy.exc import IntegrityError
 
 from models.base import db
+from models.ledger import Transaction
 from models.members import Household
 from services.base.actors import OPERATOR
 from services.base.database import tills
-from services.base.database.statements import run_sql
+from services.base.database.statements import Statement, run_sql
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.earning import rewards
@@ -151,3 +152,21 @@ def test_a_till_goes_on_after_its_connection_has_dropped_its_plans(desk):
     till.reward(100)
 
     assert desk.balances("1004") == [111]
+
+
+@pytest.mark.engine("sqlite")
+def test_a_refusal_never_rests_on_work_that_was_rolled_back(desk):
+    member = desk.member("1004").id
+
+    def refuse_by_name(*, with_a_change):
+        rewarded = select(Transaction.transaction_id).filter_by(member_id=member)
+        [transaction_id] = Statement(rewarded).one()
+        if with_a_change:
+            reward(member, 5)
+        raise Refusal(Reason.INVALID, transaction_id)
+
+    refusals = [partial(refuse_by_name, with_a_change=each) for each in (False, True)]
+    receipt, *refused = in_one_commit(desk, partial(reward, member, 1), *refusals)
+
+    assert [each.sentence for each in refused] == [receipt.transaction_id] * 2
+    assert desk.balances("1004") == [1]

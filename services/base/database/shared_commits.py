@@ -4,7 +4,8 @@ The first to arrive leads: once it has the database, it runs each waiting write 
 learns an outcome before that, not even a refusal, which may rest on another's work.
 
 A write that fails after it has changed something is rolled back with those before it, which then
-run again. A savepoint for each would copy every page that it changes to a temporary file.
+run again. A savepoint for each would copy every page that it changes to a temporary file. Their
+ids are then new, and a refusal may have named an old one, so those that failed run again, alone.
 """
 
 import threading
@@ -14,6 +15,7 @@ from concurrent.futures import Future, wait
 from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import dropwhile
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection
@@ -33,6 +35,8 @@ def run(connection: Connection, work: Callable[[Connection], T]) -> T:
         _lead(connection, line.serve())
     elif not wait([write.outcome], PATIENCE_SECONDS).done and write.outcome.cancel():
         raise DatabaseBusy("other writes kept the database busy")
+    if write.outcome.exception() and write.saw_undone_work:
+        _lead(connection, iter([write := _Write(work)]))
     result: T = write.outcome.result()
     return result
 
@@ -44,6 +48,7 @@ class _Write:
     outcome: Future[Any] = field(default_factory=Future)
     result: Any = None
     error: Exception | None = None
+    saw_undone_work: bool = False
 
 
 class _Line:
@@ -81,7 +86,8 @@ def _lead(connection: Connection, waiting: Iterator[_Write]) -> None:
     try:
         with queue_for(str(connection.engine.url.database)):
             while not _commit(connection, taken, waiting):
-                pass
+                for write in dropwhile(lambda each: each.error, taken):
+                    write.saw_undone_work = write.error is not None
     except BaseException as error:
         for write in (*taken, *waiting):
             write.outcome.set_exception(error)
@@ -104,7 +110,8 @@ def _commit(connection: Connection, taken: list[_Write], waiting: Iterator[_Writ
             taken.append(write)
             if not _goes_through(connection, write):
                 return False
-        run_sql("COMMIT", connection)
+        if not all(write.error for write in taken):
+            run_sql("COMMIT", connection)
         return True
     finally:
         transaction.close()  # rolls back what is not committed
