@@ -43,6 +43,7 @@ class Operation:
     refused_as: str | None = None  # puts its refusals on the member's timeline
     most_bytes: int = bounds.MAX_JSON_BYTES
     guard: Callable[[Caller], None] | None = None  # even a retry must pass it
+    tells_a_code: bool = False  # so a session started by phone or email is not given a replay
     on_refusal: Callable[[Caller, Refusal], None] | None = None  # once its work is rolled back
 
     @property
@@ -89,6 +90,8 @@ class Operation:
                     lambda: json_bodies.encode(work()),
                     lambda: list(map(fingerprint, merged.ids_with(member_id))),
                 )
+                if replayed and self.tells_a_code:
+                    caller.session.require_strong_identifier()
                 note_replay(replayed)
             else:
                 answer = work()

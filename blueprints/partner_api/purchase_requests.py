@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from blueprints.json_bodies import decimal_number
-from blueprints.partner_api.requests import Instant, Shape, Text, missing
+from blueprints.partner_api.requests import Id, Instant, Shape, Text, missing
 from services.base.formats import Formats
 from services.base.refusals import invalid
 
@@ -41,8 +41,8 @@ class PurchaseLine(ReturnedLine):
 
 
 class PurchasePreviewRequest(Shape):
-    business_unit: Text = Field(description="A business unit's name.", examples=["GROCERY"])
-    issuer_id: Text = Field(description="One of yours that takes purchases.", examples=["HARBOUR"])
+    business_unit: Id = Field(description="A business unit's name.", examples=["GROCERY"])
+    issuer_id: Id = Field(description="One of yours that takes purchases.", examples=["HARBOUR"])
     external_reference_id: Text | None = None
     currency: Text = Field(description="ISO 4217.", examples=["USD"])
     lines: list[PurchaseLine] | None = Field(None, description="At most 2,000.")
@@ -52,7 +52,7 @@ class PurchasePreviewRequest(Shape):
     store_id: Text | None = Field(None, description="Receipt numbers are unique within a store.")
     channel: Text | None = Field(None, description="Such as POS or APP. Else the session's.")
     occurred_at: Instant | None = Field(None, description="In epoch ms; else now.")
-    reservation_token: Text | None = Field(None, description="Redeemed in the same commit.")
+    reservation_token: Id | None = Field(None, description="Redeemed in the same commit.")
 
     @classmethod
     def read(cls, sent: dict[str, Any]) -> Self:
@@ -74,7 +74,7 @@ class PurchaseRequest(PurchasePreviewRequest):
 
 
 class ReturnRequest(Shape):
-    original_transaction_id: Text = Field(description="The purchase's.")
+    original_transaction_id: Id = Field(description="The purchase's.")
     external_reference_id: Text = Field(description="New for each return of the purchase.")
     lines: list[ReturnedLine] | None = Field(None, description="What comes back, by sku.")
     amount: Number | None = Field(None, description="Or by money. With neither, all that is left.")

@@ -73,7 +73,7 @@ def record_return(caller: Caller, sent: ReturnRequest) -> answers.Return:
     items = None if sent.lines is None else [Item(e.sku, quantity=e.quantity) for e in sent.lines]
     reference, session = sales.read_reference(sent.external_reference_id), caller.session
     refund = Refund(reference, items, sent.amount, sent.channel or session.channel)
-    original = bounds.as_seen(sent.original_transaction_id)
+    original = sent.original_transaction_id
     done = returns.record(caller.program, session.member_id, original, refund, caller.actor)
     note_replay(done.replayed)
     return {
@@ -128,8 +128,7 @@ def _sale(caller: Caller, sent: PurchasePreviewRequest) -> Sale:
         store=bounds.as_seen(sent.store_id or "") or None,
         channel=sent.channel or caller.session.channel,
     )
-    token = sent.reservation_token and bounds.as_seen(sent.reservation_token)
-    return Sale(basket, sent.external_reference_id, token)
+    return Sale(basket, sent.external_reference_id, sent.reservation_token)
 
 
 def _earned(done: Earned) -> answers.Purchase:

@@ -98,7 +98,10 @@ def _first_problem(error: ValidationError) -> Refusal:
             return missing(str(each["loc"][0]))
     first = problems[0]
     name = ".".join(str(part)[: bounds.MAX_IDENTIFIER] for part in first["loc"])
-    problem = _PROBLEMS.get(first["type"]) or first.get("ctx", {}).get("error") or "is not valid"
+    context = first.get("ctx", {})
+    problem = _PROBLEMS.get(first["type"]) or context.get("error") or "is not valid"
+    if first["type"] == "literal_error":
+        problem = "must be " + context["expected"].replace("'", "")
     return Refusal(Reason.INVALID, f"{name} {problem}.")
 
 

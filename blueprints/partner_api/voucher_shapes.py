@@ -6,7 +6,7 @@ from pydantic import Field
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from blueprints.partner_api.answers import Value
-from blueprints.partner_api.requests import Shape, Text
+from blueprints.partner_api.requests import Id, Shape, Text
 from blueprints.partner_api.wording import IN_SESSION, RESERVE, Wording, Words
 from models.vouchers import VoucherStatus
 from services.base.formats import Formats
@@ -14,12 +14,12 @@ from services.base.refusals import Reason
 
 
 class DefinitionsQuery(Shape):
-    business_unit: Text | None = Field(None, description="Only the vouchers for use there.")
+    business_unit: Id | None = Field(None, description="Only the vouchers for use there.")
 
 
 class ExchangeRequest(Shape):
-    voucher_definition_id: Text = Field(examples=["FIVE_OFF"])
-    business_unit: Text = Field(description="The definition's.", examples=["GROCERY"])
+    voucher_definition_id: Id = Field(examples=["FIVE_OFF"])
+    business_unit: Id = Field(description="The definition's.", examples=["GROCERY"])
 
     def in_words(self, write: Formats) -> str:
         return f"{self.voucher_definition_id} at {self.business_unit}."
@@ -35,7 +35,7 @@ class RestoreRequest(Shape):
 
 
 class UseRequest(RestoreRequest):
-    business_unit: Text = Field(description="Where the till is.", examples=["GROCERY"])
+    business_unit: Id = Field(description="Where the till is.", examples=["GROCERY"])
 
 
 class VoucherDefinition(TypedDict):

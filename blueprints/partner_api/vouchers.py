@@ -47,6 +47,7 @@ def list_voucher_definitions(
     shapes.ExchangeRequest,
     feature="adhoc_redemption",
     refused_as="Voucher",
+    tells_a_code=True,
 )
 def buy_voucher(caller: Caller, sent: shapes.ExchangeRequest) -> shapes.Exchanged:
     """Buy a voucher with points

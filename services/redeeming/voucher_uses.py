@@ -34,6 +34,14 @@ class Outcome(NamedTuple):
     replayed: bool = False
 
 
+class _Sale(NamedTuple):
+    """What tells one use from another."""
+
+    partner_id: int | None
+    store: str | None
+    reference: str
+
+
 def by_code(typed: str, actor: Actor, *, locked: bool = False) -> Voucher | None:
     """A partner reaches only its own redeemers' vouchers."""
     if (code := voucher_codes.read(typed)) is None:
@@ -74,7 +82,9 @@ def use(code: str, business_unit: str, reference: str, store: str | None, actor:
     if voucher.member.fraud_block:
         raise _not_available("The voucher is on hold. The member should call Customer Service.")
     voucher.state = VoucherStatus.REDEEMED
-    db.session.add(VoucherUse(voucher_id=voucher.id, actor=actor.name, used_at=now, **sale))
+    db.session.add(
+        VoucherUse(voucher_id=voucher.id, actor=actor.name, used_at=now, **sale._asdict())
+    )
     _note(voucher, actor, "used", sale)
     return Outcome(voucher)
 
@@ -94,25 +104,23 @@ def restore(code: str, reference: str, store: str | None, actor: Actor) -> Outco
     return Outcome(voucher)
 
 
-def _sale(reference: str, store: str | None, actor: Actor) -> dict[str, object]:
-    """What tells one use from another."""
-    return {
-        "partner_id": actor.partner_id,
-        "store": bounds.as_seen(store or "") or None,
-        "reference": bounds.required_text(bounds.as_seen(reference), "externalReferenceId"),
-    }
+def _sale(reference: str, store: str | None, actor: Actor) -> _Sale:
+    reference = bounds.required_text(bounds.as_seen(reference), "externalReferenceId")
+    return _Sale(actor.partner_id, bounds.as_seen(store or "") or None, reference)
 
 
-def _last_use(voucher: Voucher, sale: dict[str, object]) -> VoucherUse | None:
-    query = select(VoucherUse).filter_by(voucher_id=voucher.id, **sale)
-    return db.session.scalar(query.order_by(VoucherUse.id.desc()).limit(1))
-
-
-def _note(voucher: Voucher, actor: Actor, what: str, sale: dict[str, object]) -> None:
-    title = f"Voucher ending {voucher_codes.ending(voucher.code)} {what}: {voucher.name}"
-    detail = f"Reference {sale['reference']}" + (
-        f", store {sale['store']}" if sale["store"] else ""
+def _last_use(voucher: Voucher, sale: _Sale) -> VoucherUse | None:
+    """A store is compared ignoring case, as on a receipt."""
+    query = select(VoucherUse).filter_by(
+        voucher_id=voucher.id, partner_id=sale.partner_id, reference=sale.reference
     )
+    uses, store = db.session.scalars(query.order_by(VoucherUse.id.desc())).all(), sale.store or ""
+    return next((each for each in uses if (each.store or "").casefold() == store.casefold()), None)
+
+
+def _note(voucher: Voucher, actor: Actor, what: str, sale: _Sale) -> None:
+    title = f"Voucher ending {voucher_codes.ending(voucher.code)} {what}: {voucher.name}"
+    detail = f"Reference {sale.reference}" + (f", store {sale.store}" if sale.store else "")
     activity.add(voucher.member_id, ActivityKind.CHANGE, actor, title, detail)
 
 

@@ -111,7 +111,12 @@ def test_only_a_session_that_could_redeem_gets_codes(desk):
 
     assert codes(ida := desk.till("9999")) == [newer, older]
     assert (codes(ida, "?status=REDEEMED"), codes(ida, "?status=EXPIRED")) == ([older], [])
-    assert ida.call("GET", "~/issuances?status=SPENT").status == 400
+    assert ida.call("GET", "~/issuances?status=SPENT").error == (
+        "status must be AVAILABLE, REDEEMED, EXPIRED or CANCELLED."
+    )
     assert codes(desk.till().serving("ida@example.com", "EMAIL")) == [None, None]
     assert codes(desk.till("1003")) == [None, None]
     assert codes(desk.till("9999", "airline")) == []
+    assert exchange(ida, key="k").status == 200
+    replay = exchange(desk.till().serving("ida@example.com", "EMAIL"), key="k")
+    assert replay.error == "Account is not eligible for redemption."

@@ -5,9 +5,10 @@ import pytest
 from services.base import clock
 from services.base.actors import OPERATOR
 from services.operations import erasure
+from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 from tests.harness.books import on
 from tests.harness.desk import advance, all_at_once
-from tests.vouchers.steps import buy, held, look_up, offer, refusal, restore, use
+from tests.vouchers.steps import buy, exchange, held, look_up, offer, refusal, restore, use
 
 on_sqlite = pytest.mark.engine("sqlite")
 NOT_AVAILABLE, NOT_FOUND = (409, "VOUCHER_NOT_AVAILABLE"), (404, "VOUCHER_NOT_FOUND")
@@ -91,6 +92,18 @@ def test_a_code_is_read_however_it_is_typed_by_its_own_redeemer(desk, till):
     assert {use(till, code, bad).status for bad in (None, " ", "\u200b", "x" * 999, 7)} == {400}
     assert use(till, code, key="k").status == 200
     assert refusal(use(till, second, key="k")) == (422, "IDEMPOTENCY_KEY_REUSED")
+
+
+@on_sqlite
+def test_outer_spaces_are_no_part_of_an_identifier(desk, till):
+    give_rules(desk, POINT_A_DOLLAR)
+    padded = {"businessUnit": " GROCERY\u200b"}
+    [voucher] = exchange(till, "FIVE ", **padded)["advice"]["voucher"]["applied"]
+    code = voucher["issuanceCode"]
+
+    assert use(till, code, " R1", storeId="Main ", **padded)["status"] == "REDEEMED"
+    assert restore(till, code, "R1", storeId="MAIN")["status"] == "AVAILABLE"
+    assert till.buy("7.00", issuerId="SHOP ", **padded)["pointsEarned"] == 7
 
 
 def test_wrong_codes_are_throttled_while_the_tills_go_on(desk, till):
