@@ -20,7 +20,7 @@ from models.base import db
 from services.access import first_admin
 from services.base import pacing
 from services.base.config import Config
-from services.base.database import faults, requirements
+from services.base.database import faults, requirements, schema
 from services.base.refusals import Reason, Refusal
 from services.operations.background import Background
 from services.operations.cores import usable_cores
@@ -45,7 +45,9 @@ port_option = click.option("--port", default=8000, type=click.IntRange(1, 65535)
 @click.option("--threads", type=click.IntRange(1, 16), help="Threads in each. Likewise.")
 def serve(host: str, port: int, workers: int | None, threads: int | None) -> None:
     """Serve the console and the APIs, send webhooks and expire points."""
-    app = open_app()
+    app = open_app(check_schema=False)
+    _start_afresh(settings_of(app))
+    schema.require_current()
     warn(requirements.encoding_warning())
     address = free_address(host, port)
     note(f"Serving on {_url(host, port)}")
@@ -69,6 +71,13 @@ def worker() -> None:
 
 def _url(host: str, port: int) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _start_afresh(node: Config) -> None:
+    """A place that a setting names may be mistyped or unmounted, so that takes `init`."""
+    if not node.names_a_place and schema.stored_version() is None:
+        schema.migrate()
+        note(f"Started a new, empty instance in {node.instance}")
 
 
 def _offer_first_admin(node: Config, url: str) -> None:

@@ -36,6 +36,7 @@ SETTINGS = (
 )
 
 _PREFIX = "POINTDESK_"
+_PLACES = (f"{_PREFIX}INSTANCE", f"{_PREFIX}DATABASE_URL")
 _LOG_LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR")
 _SHORTEST_SECRET = 32
 _OIDC_NEEDS = ("OIDC_ISSUER", "OIDC_CLIENT_ID", "OIDC_CLIENT_SECRET")
@@ -59,6 +60,7 @@ class Config:
     instance: Path
     database_url: URL = field(repr=False)
     replica_url: URL | None = field(repr=False)
+    names_a_place: bool  # for the data; a blank or misspelt setting may have been meant to
     secret_key: str = field(repr=False)
     trusted_proxies: int
     behind_tls: bool
@@ -114,6 +116,7 @@ def load(environ: Mapping[str, str], *, create: bool = True) -> Config:
         instance=instance,
         database_url=database_url,
         replica_url=replica_url,
+        names_a_place=any(name in environ for name in _PLACES) or bool(unknown_settings(environ)),
         secret_key=secret_key,
         trusted_proxies=number("TRUSTED_PROXIES", 0, highest=10),
         behind_tls=bool(number("HTTPS", 0, highest=1)),

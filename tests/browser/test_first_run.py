@@ -1,24 +1,21 @@
-"""From an empty instance to a first redemption, with no file and no command but two."""
+"""From an empty instance to a first redemption, with no file and no command but `serve`."""
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import fill_in, follow, press, sees
 from tests.browser.test_every_page import inspect
-from tests.harness.desk import PASSWORD
+from tests.harness.desk import PASSWORD, Desk
+from tests.harness.server import Server
 from tests.harness.till import Till, over_http
 
-pytestmark = pytest.mark.engine("sqlite")
 
-
-def test_from_an_empty_instance_to_a_first_redemption(engine, new_desk, visit):
-    (desk := new_desk(engine)).run("init")
-    with desk.serve("--workers", 1) as server:
+def test_from_an_empty_instance_to_a_first_redemption(tmp_path, visit):
+    with Server({}, "--workers", 1, cwd=tmp_path) as server:
         [link] = re.findall(r"http\S+/welcome\S+", server.log.read_text())
         place = {"locale": "en-GB", "timezone_id": "Europe/London"}
-        page = visit(desk, None, link, url=server.url, width=390, **place)
+        page = visit(None, None, link, url=server.url, width=390, **place)
         faults = inspect(page, "first admin")
         for typed, key in [("nora", "Tab"), (PASSWORD, "Tab"), (PASSWORD, "Enter")]:
             page.keyboard.type(typed)
@@ -63,4 +60,4 @@ def test_from_an_empty_instance_to_a_first_redemption(engine, new_desk, visit):
         sees(page, "−200")
         assert till.points() == (50, 50)
         page.close()
-    desk.run("verify")
+    Desk({"POINTDESK_INSTANCE": str(tmp_path / "instance")}).run("verify")

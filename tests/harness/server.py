@@ -66,12 +66,12 @@ def loopback_session():
 
 
 class Server:
-    def __init__(self, environ, *arguments, command=(*POINTDESK, "serve")):
+    def __init__(self, environ, *arguments, command=(*POINTDESK, "serve"), cwd=None):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.log = Path(environ["POINTDESK_INSTANCE"]).with_name(f"server-{self.port}.log")
+        self.log = (cwd or Path(environ["POINTDESK_INSTANCE"]).parent) / f"server-{self.port}.log"
         self._command = [*command, "--port", str(self.port), *map(str, arguments)]
-        self._environ = process_environment(environ)
+        self._options = {"env": process_environment(environ), "cwd": cwd}
 
     def __enter__(self):
         self.start()
@@ -83,7 +83,7 @@ class Server:
     def launch(self):
         with self.log.open("a") as log:
             self.process = subprocess.Popen(
-                self._command, env=self._environ, stdout=log, stderr=log, start_new_session=True
+                self._command, stdout=log, stderr=log, start_new_session=True, **self._options
             )
 
     def start(self):

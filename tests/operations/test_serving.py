@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness.desk import PASSWORD, all_at_once
+from tests.harness.desk import PASSWORD, Desk, all_at_once
 from tests.harness.server import loopback_session, pointdesk
 from tests.harness.till import REWARD, over_http
 
@@ -43,6 +43,17 @@ def test_a_connection_outlives_an_answer_that_did_not_need_the_body(desk):
         connection.request("POST", reward, headers={"Content-Length": str(10**9)})
         answer = connection.getresponse()
         assert (answer.status, answer.will_close) == (401, True)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"INSTANCE": "mistyped"}, {"DATABASE_URL": ""}, {"DATABASE_UR": "postgresql:///points"}],
+)
+def test_it_starts_no_new_instance_where_a_setting_may_be_wrong(tmp_path, monkeypatch, setting):
+    monkeypatch.chdir(tmp_path)
+    desk = Desk({f"POINTDESK_{name}": value for name, value in setting.items()})
+    assert "Run `pointdesk init`" in desk.run("serve", fails=True).stderr
+    assert desk.sql("SELECT name FROM sqlite_master") == []
 
 
 def test_a_port_is_never_shared(desk):
