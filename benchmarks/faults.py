@@ -16,6 +16,7 @@ from benchmarks import instances
 from benchmarks.fault_clients import CARDS, Clients
 from services.ledger import totals
 from tests.earning.conftest import give_rules
+from tests.harness.desk import PASSWORD
 from tests.harness.proxy import Proxy
 from tests.harness.receiver import Receiver
 from tests.harness.server import POINTDESK, Server, pointdesk, wait_until
@@ -117,7 +118,12 @@ def find_problems(desk, clients, receiver, patience):
     )
     stored, acknowledged = set(desk.sql(moved)), set(clients.transactions.items())
     [[total, owed]] = desk.sql("SELECT sum(balance), sum(owed) FROM members")
-    twice = "SELECT member_id FROM awards WHERE rule_id = 3 GROUP BY 1 HAVING count(*) > 1"
+    twice = (  # by the account that earned it, as a merge may bring two together
+        "SELECT t.member_id FROM awards JOIN transactions t ON transaction_id = purchase_id "
+        "WHERE rule_id = 3 GROUP BY 1 HAVING count(*) > 1"
+    )
+    cards = desk.sql("SELECT member_id, loyalty_id FROM cards")
+    merged = desk.sql("SELECT account_id FROM members WHERE merged_into_id IS NOT NULL")
     # As if the claims of the senders that were killed had run out, which takes a while.
     desk.sql("UPDATE deliveries SET due_at = 0 WHERE due_at IS NOT NULL")
     pending = "SELECT id FROM deliveries WHERE state = 'pending' LIMIT 1"
@@ -128,6 +134,7 @@ def find_problems(desk, clients, receiver, patience):
     clients.counts.update(
         {
             "transactions": len(stored),
+            "merges": len(merged),
             "events": len(set(arrived)),
             "repeats": len(arrived) - len(set(arrived)),
         }
@@ -145,6 +152,9 @@ def find_problems(desk, clients, receiver, patience):
             states ^ set(clients.reservations.items())
         ),
         "voucher uses that differ from what was acknowledged": len(set(uses) ^ clients.uses),
+        "members whose cards differ from the merges asked for": len(
+            joined(cards) ^ joined([*clients.merges, *((card, card) for _, card in cards)])
+        ),
         "points by which the balances are out": abs(
             total + automatic - owed - len(CARDS) * OPENING - sum(clients.transactions.values())
         ),
@@ -152,11 +162,31 @@ def find_problems(desk, clients, receiver, patience):
         "members who keep a once-only bonus twice": len(desk.sql(twice)),
         "answers that showed an overdraft": clients.counts["overdrawn"],
         "events that never arrived": len(set(desk.sql(entries)) - set(arrived)),
+        "merges that were announced but not made, or the reverse": len(
+            set(merged) ^ {(each["mergedAccountId"],) for each in receiver.events("MEMBER_MERGED")}
+        ),
         "server errors": clients.counts[500],
         "requests made after their token had lapsed": clients.counts[401],
         "mismatches found by verify": count_mismatches(desk),
     }
     return {name: count for name, count in found.items() if count}
+
+
+def joined(pairs):
+    """The sets of cards that these pairs connect. The first of a pair may be a member's id."""
+    sets = {}
+    for pair in pairs:
+        together = frozenset().union(*(sets.get(each, [each]) for each in pair))
+        sets |= dict.fromkeys(together, together)
+    return {frozenset(card for card in each if isinstance(card, str)) for each in sets.values()}
+
+
+def sign_in_admin(desk, name):
+    desk.run("user", "add", name, "--role", "admin", "--password-stdin", stdin=PASSWORD)
+    console = desk.console(name)
+    token = console.csrf_token()
+    cookie = console.client.get_cookie(desk.app.config["SESSION_COOKIE_NAME"])
+    return f"{cookie.key}={cookie.value}", token
 
 
 def closing_liability(desk):
@@ -182,9 +212,10 @@ def run(engine, operations, kills, failovers=0, *, locks=True):
         ExitStack() as stack,
     ):
         desk = site.desk("faults")
-        desk.run("webhook", "add", receiver.url)
+        desk.run("webhook", "add", receiver.url, "--all-events")
         give_rules(desk, *EARNING_RULES, tiering=TIERING, earning={"pending_for": "1s"})
         offer(desk)
+        desk.configure(limits={"member_session": "24h"})  # a till keeps one for the whole run
         grants = "--issuer SHOP --redeemer STORES --manage-members"
         credentials = desk.run_json("partner", "add", "clients", *grants.split())
         rows = [
@@ -195,6 +226,7 @@ def run(engine, operations, kills, failovers=0, *, locks=True):
             "\n".join(["loyalty_id,balance,household,household_role,can_redeem", *rows])
         )
         desk.run("import", "members", listed)
+        admins = [sign_in_admin(desk, f"admin{number}") for number in range(3)]
         command = (*(POINTDESK if locks else (sys.executable, "-c", WITHOUT_LOCKS)), "serve")
         cluster, environs = None, [desk.environ] * 2
         if site.postgres and (kills or failovers):
@@ -203,7 +235,7 @@ def run(engine, operations, kills, failovers=0, *, locks=True):
             environs = [desk.variant(DATABASE_URL=url).environ for url in cluster.urls]
             desk = desk.variant(DATABASE_URL=cluster.urls[0])
         nodes = [stack.enter_context(Server(each, command=command)) for each in environs]
-        clients = Clients(nodes, credentials)
+        clients = Clients(nodes, credentials, admins)
         with ThreadPoolExecutor(CLIENTS) as pool:
             workers = [pool.submit(clients.run, seed) for seed in range(CLIENTS)]
             try:

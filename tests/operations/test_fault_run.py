@@ -7,6 +7,7 @@ def test_nothing_is_lost_or_doubled_through_kills_cuts_and_a_failover(engine):
     assert problems == {}
     assert (counts["kills"], counts["failovers"]) == (2, 1 if engine == "postgresql" else 0)
     assert counts["retries"] and counts["transactions"] > 300 and counts[400]
+    assert counts["merges"]
 
 
 def test_the_fault_run_fails_without_the_locking():
