@@ -10,7 +10,7 @@ from services.members import merges
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 from tests.harness.books import expiring, import_reward, liability, load, on, report, rows_of
 from tests.harness.desk import all_at_once
-from tests.vouchers.steps import buy, offer
+from tests.vouchers.steps import buy, exchange, offer
 
 REWARDS = "loyalty_id,business_unit,issuer_id,reward_id,points,reference\n"
 one_engine = pytest.mark.engine("sqlite")
@@ -112,20 +112,29 @@ def test_holds_complete_and_void_after_the_household_has_merged(desk):
 def test_an_old_request_that_comes_again_is_still_known(desk):
     give_rules(desk, POINT_A_DOLLAR)
     desk.sql("UPDATE partners SET manage_members = :yes", yes=True)
+    offer(desk)
 
     def send(till):
-        return [
-            till.reward(50, externalReferenceId="R-1")["transactionId"],
-            till.reward(60, key="k-1")["transactionId"],
-            till.buy("70.00", externalReferenceId="P-1")["transactionId"],
-            till.transfer("1002", 80, externalReferenceId="T-1")["transactionId"],
+        held = [till.reserve(500, key=f"h-{n}")["reservationToken"] for n in range(3)]
+        bought = till.buy("70.00", externalReferenceId="P-1", reservationToken=held[0])
+        answers = [
+            till.reward(50, externalReferenceId="R-1"),
+            earned := till.reward(60, key="k-1"),
+            till.void(earned["transactionId"], key="k-2"),
+            till.redeem(held[1], externalReferenceId="D-1"),
+            till.redeem(held[2], key="k-3"),
+            exchange(till, key="k-4"),
+            till.give_back(bought, externalReferenceId="RT-1"),
+            till.transfer("1002", 80, externalReferenceId="T-1"),
+            till.transfer("1004", 90, externalReferenceId="T-2"),  # which is soon their own card
         ]
+        return held + [each["transactionId"] for each in (bought, *answers)]
 
     first = send(ida := desk.till("1003"))
     merge(desk, "1003", "1004")
     merge(desk, "1004", "001001")
     assert send(ida) == send(desk.till("001001")) == first
-    assert ida.points() == (15100, 15100)
+    assert ida.points() == (13470, 13470)
 
 
 def test_pending_points_debts_vouchers_and_tier_progress_go_too(desk):
