@@ -55,7 +55,7 @@ def test_someone_with_no_role_gets_nothing_until_an_admin_gives_one(company, des
 
     admin = desk.console("ada")
     admin.send(staff_page(desk, "kim"), role="auditor")
-    assert "kim · auditor" in company.sign_in("kim", groups=["it"]).console.get("/account").text
+    assert "kim · Auditor" in company.sign_in("kim", groups=["it"]).console.get("/account").text
     admin.send(staff_page(desk, "kim"), role="groups")
     assert desk.actor("kim").role == "admin"
 
@@ -128,7 +128,7 @@ def test_a_user_connects_their_own_company_login(company, desk):
 
     assert company.sign_in("s1").status == 403
     assert "is connected" in connect("mia", "s1")
-    assert "mia · manager" in company.sign_in("s1", groups=["it"]).console.get("/account").text
+    assert "mia · Manager" in company.sign_in("s1", groups=["it"]).console.get("/account").text
     assert "belongs to the user mia" in connect("cy", "s1")
     assert "nothing was" in connect("cy", "s2", lambda: desk.run("user", "role", "cy", "auditor"))
 
@@ -179,5 +179,5 @@ def test_an_invitation_connects_a_company_login(company, desk):
     assert "Passwords are off" in console.post(link, password=PASSWORD, again=PASSWORD).text
 
     first, second = (company.node.console().send(link) for _ in range(2))
-    assert "mia · manager" in company.follow(first, "s1").console.get("/account").text
+    assert "mia · Manager" in company.follow(first, "s1").console.get("/account").text
     assert "has been used" in company.follow(second, "s2").text

@@ -25,7 +25,7 @@ def test_an_invited_person_chooses_their_password_once(desk):
 
     assert sorted(raced) == [False, False, True]
     assert "has been used" in desk.console().get(link).text
-    assert "kim · manager" in desk.console().sign_in("kim", CHOSEN).get("/account").text
+    assert "kim · Manager" in desk.console().sign_in("kim", CHOSEN).get("/account").text
     assert desk.audited("user.password_changed") == ["kim"]
 
 
