@@ -200,6 +200,9 @@ class Clients:
             paying = {"reservationToken": held["reservationToken"]}
             self.reservations[held["reservationToken"]] = "redeemed"
         bought = till.buy([("TEA", 3, f"{random.randint(5, 90)}.10")], **paying)
+        if bought.status != 200:
+            self._count("failed purchases")
+            return
         self._record(bought, bought["pointsEarned"])
         if paying:
             self.transactions[bought["redemptionTransactionId"]] = -500

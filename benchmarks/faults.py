@@ -165,6 +165,7 @@ def find_problems(desk, clients, receiver, patience):
         "merges that were announced but not made, or the reverse": len(
             set(merged) ^ {(each["mergedAccountId"],) for each in receiver.events("MEMBER_MERGED")}
         ),
+        "purchases that were not recorded": clients.counts["failed purchases"],
         "server errors": clients.counts[500],
         "requests made after their token had lapsed": clients.counts[401],
         "mismatches found by verify": count_mismatches(desk),
