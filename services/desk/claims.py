@@ -13,12 +13,12 @@ from models.base import db
 from models.desk import Adjustment, AdjustmentKind, AdjustmentState
 from models.ledger import Entry, Lot, Transaction, TransactionType
 from services.base.database.statements import constant
-from services.ledger import history
+from services.ledger import history, merged
 
 MOST_SHOWN = 5
 
 _KINDS = (AdjustmentKind.REWARD, AdjustmentKind.PURCHASE)
-_STILL_STANDS = exists().where(Lot.id == Entry.lot_id, Lot.undone < Lot.points)
+_STILL_STANDS = exists().where(Lot.id == merged.present_lot(Entry), Lot.undone < Lot.points)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ The ledger's history stays under the merged account's id. Whatever can still cha
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from sqlalchemy import literal, select, update
@@ -75,7 +75,9 @@ def plan(program: Program, member: Member, into: Member, actor: Actor, *, locked
     touched = (accounts.lock_all if locked else accounts.read_all)({member.id, into.id})
     leaving, survivor, journal = touched[member.id], touched[into.id], Journal(program, actor)
     profile = _what_it_lacks(member, into, days.of(journal.now, program.zone))
-    for name in profile.keys() & {"status", "fraud_block", "tier", "tier_until"}:
+    # The entry is in the tier that the survivor had, as the change of tier is noted after it.
+    survivor.current_tier = survivor.current_tier or survivor.tier
+    for name in profile.keys() & {each.name for each in fields(Account)}:
         setattr(survivor, name, profile[name])
     posting, was_owing = journal.begin(TransactionType.MERGE, leaving), survivor.owed
     former = posting.absorb(leaving, survivor)
@@ -102,7 +104,7 @@ def merge(member_id: int, into_id: int, actor: Actor, reason: str | None = None)
     _leave_pointer(member, into, made)
     for name, value in made.profile.items():
         setattr(into, name, value)
-    for name in _ACTIVITY:  # the journal stores them only beside an entry
+    for name in (*_ACTIVITY, "preference_armed"):  # the journal stores them only beside an entry
         setattr(into, name, getattr(made.survivor, name))
     into.has_merged, into.current_tier = True, into.current_tier or before["tier"]
     search_terms.index(into)

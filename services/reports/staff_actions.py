@@ -17,6 +17,7 @@ from models.ledger import Entry
 from models.members import Member
 from models.staff import User
 from services.base import calendar
+from services.base.actors import OPERATOR
 from services.base.database.paging import in_batches
 from services.base.database.statements import total
 from services.base.database.transactions import snapshot
@@ -49,6 +50,8 @@ _ON_ACCESS = (
     Action.USER_INVITED,
     Action.USER_CHANGED,
 )
+# One at the desk is a request.
+_MERGED_BY_COMMAND = (AuditRow.action == Action.MEMBER_MERGED) & (AuditRow.actor == OPERATOR.name)
 
 
 class Line(NamedTuple):
@@ -149,7 +152,8 @@ def _audited(wanted: Wanted) -> _Query:
     ).where(
         AuditRow.created_at >= wanted.since,
         AuditRow.created_at < wanted.until,
-        AuditRow.action.in_(_ON_A_MEMBER + _ON_THE_PROGRAM + _ON_ACCESS * wanted.with_access),
+        AuditRow.action.in_(_ON_A_MEMBER + _ON_THE_PROGRAM + _ON_ACCESS * wanted.with_access)
+        | _MERGED_BY_COMMAND,
         # A list is one line, however many members it changed; and a new member has no points.
         ~func.coalesce(AuditRow.subject, "").contains("from a list"),
         func.coalesce(AuditRow.subject, "") != "Enrolled",
