@@ -266,4 +266,11 @@ class _Year:
         trial_ends = days.after(days.of(now, current_program().zone), 90)
         tiers.grant(self.member_ids[150], "TIER2", trial_ends, self.staff["manager"])
         notes.add(self.member_ids[0], "Prefers to be called in the morning.", rep)
+        self.enrol_again(self.member_ids[8])
         redemptions.close_lapsed(limit=1000)
+
+    def enrol_again(self, member_id: int) -> None:
+        """They left their card at home, and took a new one: a likely duplicate."""
+        known = lookup.by_id(member_id)
+        self.enrol([Profile(known.first_name, known.last_name, phone=known.phone)])
+        self.shop(self.member_ids[-1])

@@ -136,6 +136,7 @@ class MemberBatch:
         self._new_cards = _unused_numbers(sum("loyalty_id" not in row for row in new))
         self._created: list[Columns] = []
         self._updated: list[tuple[Columns, Columns]] = []
+        self._marked: list[tuple[Columns, Columns]] = []
 
     def stored(self, values: Columns) -> Columns | None:
         """The member that a row names, with the card that it names them by."""
@@ -177,6 +178,10 @@ class MemberBatch:
     def update(self, stored: Columns, wanted: Columns) -> None:
         self._updated.append((stored, wanted))
 
+    def mark_card(self, stored: Columns, status: object) -> None:
+        """It leaves the member's own columns to whichever row is about them."""
+        self._marked.append((stored, stored | {"card_status": status}))
+
     def write(self, actor: Actor) -> None:
         members = self._created + [wanted for _, wanted in self._updated]
         names = list(dict.fromkeys(filter(None, (member["household"] for member in members))))
@@ -196,11 +201,11 @@ class MemberBatch:
         changed = [as_row(wanted) for _, wanted in self._updated]
         _STEP_DOWN.run_each([row for row in changed if row["household_role"]])
         _UPDATE_MEMBER.run_each(changed)
-        _UPDATE_CARD.run_each(changed)
+        _UPDATE_CARD.run_each(changed + [wanted for _, wanted in self._marked])
         _INSERT_MEMBER.run_each([as_row(new) for new in self._created])
         self._issue_cards()
         self._index(members)
-        for stored, wanted in self._updated:
+        for stored, wanted in self._updated + self._marked:
             if names := [n for n in wanted if wanted[n] != stored[n] and n not in _UNSHOWN]:
                 title = f"Updated from a list: {in_words(', '.join(names))}"
                 before, after = ({name: each[name] for name in names} for each in (stored, wanted))

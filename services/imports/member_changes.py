@@ -121,6 +121,8 @@ class Changes:
         row.result = Result.UPDATED if differs or closes or row.points else Result.UNCHANGED
         if wanted != stored:
             self._batch.update(stored, wanted)
+        if wanted is stored and self._update_status and "loyalty_id" in row.values:
+            self._mark_merged_card(row, stored)
         if stored["household"] not in (None, wanted["household"]):
             self._run.overlay[f"left {stored['id']}"] = True
         if wanted["tier"] != stored["tier"]:
@@ -130,6 +132,12 @@ class Changes:
         if closes:
             row.count("closed_points", stored["balance"])
             self._closing.append(stored["id"])
+
+    def _mark_merged_card(self, row: Row, stored: Columns) -> None:
+        """The account is gone, but its card still spends, and can still be stolen."""
+        if (status := row.values.get("card_status")) not in (None, stored["card_status"]):
+            row.result = Result.UPDATED
+            self._batch.mark_card(stored, status)
 
     def _is_closed_primary(self, row: Row) -> bool:
         if row.values.get("household_role") != HouseholdRole.PRIMARY:

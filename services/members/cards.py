@@ -1,6 +1,7 @@
 """A member's cards. A replaced card keeps its status, and still finds the member."""
 
 import secrets
+from collections.abc import Collection
 
 from models.audit import Action
 from models.base import db
@@ -61,9 +62,22 @@ def set_status(member_id: int, loyalty_id: str, status: str, actor: Actor, reaso
     )
 
 
+def others_in_use(member: Member) -> list[str]:
+    """The active cards besides the current one, such as those that a merge brought."""
+    active = {each.loyalty_id for each in member.cards if each.status == CardStatus.ACTIVE}
+    return sorted(active - {member.loyalty_id})
+
+
 @transactional
 def replace(
-    member_id: int, old_card: str, old_status: str, new_card: str | None, actor: Actor, reason: str
+    member_id: int,
+    old_card: str,
+    old_status: str,
+    new_card: str | None,
+    actor: Actor,
+    reason: str,
+    *,
+    also: Collection[str] = (),
 ) -> str:
     """Naming `old_card` makes a form that is sent twice replace one card, not two."""
     member = lookup.lock_for_editing(member_id)
@@ -73,7 +87,8 @@ def replace(
     new_card = card_numbers.clean(new_card, "new_card") or unused_number()
     if card_numbers.claim(new_card):
         raise Refusal(Reason.ALREADY_EXISTS, f"Card {new_card} is already in use.", "new_card")
-    set_status(member_id, old_card, old_status, actor, reason)
+    for card in (old_card, *also):
+        set_status(member_id, card, old_status, actor, reason)
     member.loyalty_id = new_card
     issue(member)
     search_terms.index(member)

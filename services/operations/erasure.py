@@ -72,7 +72,8 @@ def _erase(
     own_records.clear([each.id for each in accounts], answers, traces.suggestive(details))
 
     events = outbox.Outbox(current_program(), clock.now())
-    events.add(EventType.MEMBER_ERASED, member)
+    for account in accounts:  # a receiver may never have heard of the merge
+        events.add(EventType.MEMBER_ERASED, account)
     events.write()
     activity.record_change(member_id, actor, Action.MEMBER_ERASED, "Personal data erased")
     if db.engine.dialect.name == "sqlite":

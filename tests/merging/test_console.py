@@ -1,5 +1,7 @@
 """Merging at the desk, and finding likely duplicates."""
 
+import json
+
 import pytest
 
 from tests.desk.steps import Staff
@@ -70,6 +72,50 @@ def test_a_waiting_reward_follows_a_merge_and_a_waiting_merge_does_not(desk):
     mia.approve()
     assert "Card 1004 has been merged into another account since" in mia.approve().text
     assert desk.balances("1003", "001001") == [5500, 12000]
+
+
+@one_engine
+def test_replacing_a_stolen_card_stops_those_that_a_merge_brought_unless_told_not_to(desk):
+    cy = Staff(desk, "cy")
+    assert "Keep card 1004 instead." in comparing(cy, "1004", "3003").text
+    desk.run("merge", "1002", "1003")
+    desk.run("merge", "1004", "1003")
+    form = cy.console.get(f"{desk.page_of('1003')}/replace-card")
+    assert form.values()["also"] == ["1002", "1004"]
+
+    replaced = form.submit(also="1002", new_card="9003", reason="A stolen wallet")
+    assert "Card 1003 and card 1002 can no longer redeem" in replaced.text
+    tills = {card: desk.till(card) for card in ("1002", "1003", "1004", "9003")}
+    assert [card for card in tills if tills[card].reserve(500).status == 200] == ["1004", "9003"]
+    assert tills["1002"].start_session("1002")["loyaltyId"] == "1002"
+
+
+@one_engine
+def test_a_receipt_warns_after_a_merge_only_if_its_points_still_stand(desk):
+    nil, cy = desk.till("1004"), Staff(desk, "cy")
+    nil.void(nil.reward(50, externalReferenceId="R-1")["transactionId"])
+    nil.reward(60, externalReferenceId="R-2")
+    desk.run("merge", "1004", "1003")
+    forms = [cy.on("1002", "reward", points="5", reference=each) for each in ("R-1", "R-2")]
+    assert [bool(form.texts(".notice.warning")) for form in forms] == [False, True]
+
+
+@one_engine
+def test_staff_actions_has_each_merge_once(desk):
+    desk.run("merge", "1004", "1003")
+    comparing(mia := Staff(desk, "mia"), "1002", "1003").submit("Merge")
+    lines = [each for each in mia.report("staff-actions") if "merge" in each["Action"].lower()]
+    assert [each["Staff"] for each in lines] == ["command line", "mia"]
+
+
+@one_engine
+def test_an_erasure_is_announced_for_each_account_of_the_member(desk):
+    desk.run("webhook", "add", "http://127.0.0.1:9/unused", "--event", "MEMBER_ERASED")
+    desk.run("merge", "1004", "1003")
+    (ada := Staff(desk, "ada")).close("1003")
+    ada.on("1003", "erase", confirm=True)
+    sent = [json.loads(body)["data"] for [body] in desk.sql("SELECT body FROM deliveries")]
+    assert sorted(each["loyaltyId"] for each in sent) == ["1003", "1004"]
 
 
 @one_engine

@@ -198,6 +198,26 @@ def test_old_lists_credit_nothing_again_and_can_be_undone(desk):
     assert desk.balances("7002") == [312]
 
 
+def test_a_list_can_still_stop_the_card_of_a_merged_account(desk):
+    merge(desk, "1002", "1003")
+    rows = "loyalty_id,first_name,card_status\n1003,Idun,active\n1002,Tom,lost_or_stolen\n"
+    load(desk, "members", rows)
+    assert desk.till("1002").reserve(500).status == 200
+
+    load(desk, "members", rows.replace("Idun", "Iduna"), "--update-status")
+    assert [desk.till(card).reserve(500).status == 200 for card in ("1002", "1003")] == [0, 1]
+    assert desk.member("1003").first_name == "Iduna"
+
+
+@one_engine
+def test_a_preference_that_is_taken_over_acts_on_the_merged_balance(desk):
+    offer(desk, five={"automatic": True})
+    load(desk, "members", "loyalty_id,opening_balance\n7001,300\n7002,400\n")
+    (till := desk.till("7001")).prefer(500)
+    assert merge(desk, "7001", "7002")["balance"] == 200
+    assert len(till.call("GET", "~/issuances")["issuances"]) == 1
+
+
 @one_engine
 def test_verify_names_a_damaged_pointer(desk):
     merge(desk, "1002", "1003")

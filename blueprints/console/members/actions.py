@@ -7,6 +7,7 @@ from flask import g, request, url_for
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import (
+    Checkboxes,
     Choice,
     EditForm,
     Form,
@@ -15,6 +16,7 @@ from blueprints.console.kit.fields import (
     Radios,
     ReasonForm,
     Text,
+    as_is,
     named,
     reason_field,
 )
@@ -65,6 +67,7 @@ class ReplaceCardForm(Form):
         required=True,
         options=named(each for each in CardStatus if each != CardStatus.ACTIVE),
     )
+    also = Checkboxes("Stop these cards too", "Any that you leave active will still redeem.")
     new_card = Text("New card number", "Leave it empty to have one made.")
     reason = reason_field()
 
@@ -138,7 +141,7 @@ def set_card_status(account_id: str) -> Page:
     member = lookup.get(account_id)
     form = CardStatusForm(card=member.loyalty_id, status=member.card.status)
     form.card.options = {
-        card.loyalty_id: card.loyalty_id + ("" if card is member.card else " (replaced)")
+        card.loyalty_id: card.loyalty_id + ("" if card is member.card else " (earlier)")
         for card in member.cards
     }
 
@@ -154,12 +157,20 @@ def set_card_status(account_id: str) -> Page:
 @access.serve_members
 def replace_card(account_id: str) -> Page:
     member = lookup.get(account_id)
-    form = ReplaceCardForm(old_card=member.loyalty_id, status=CardStatus.LOST_OR_STOLEN)
+    others = cards.others_in_use(member)
+    form = ReplaceCardForm(
+        old_card=member.loyalty_id, status=CardStatus.LOST_OR_STOLEN, also=others
+    )
+    form.also.options = as_is(others)
+    if not others:
+        del form["also"]
 
     def act() -> str:
         old, status, new = form.old_card.data, form.status.data, form.new_card.data
-        card = cards.replace(member.id, old, status, new, actor(), form.reason.data)
-        return f"The new card is {card}. Card {old} can no longer redeem."
+        also = (form["also"].data or []) if others else []
+        card = cards.replace(member.id, old, status, new, actor(), form.reason.data, also=also)
+        stopped = " and card ".join([old, *also])
+        return f"The new card is {card}. Card {stopped} can no longer redeem."
 
     intro = f"Card {member.loyalty_id} stops redeeming at once. The points stay with the member."
     return dialog("Replace card", form, act, page_of(member), button="Replace card", intro=intro)
