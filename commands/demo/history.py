@@ -100,7 +100,9 @@ class _Year:
             for name, role in _STAFF.items()
         }
         redeemers = ["HARBOUR_STORES", "HARBOUR_ONLINE"]
-        tills, secret = credentials.add("Harbour tills", ["HARBOUR"], redeemers, True, OPERATOR)
+        tills, secret = credentials.add(
+            "Harbour tills", ["HARBOUR"], redeemers, True, OPERATOR, manage_members=True
+        )
         ferries, _ = credentials.add(
             "Northline Ferries", ["NORTHLINE_FERRIES"], [], False, OPERATOR
         )

@@ -1,5 +1,7 @@
 """Issuing a voucher for a member, cancelling one, and reading its code."""
 
+from sqlalchemy import select
+
 from models.audit import Action
 from models.base import db
 from models.desk import Adjustment, AdjustmentKind
@@ -13,6 +15,7 @@ from services.desk import acts, manual
 from services.desk.acts import CHANNEL, Act
 from services.desk.limits import Size
 from services.ledger import accounts
+from services.ledger.vouchers import FATES
 from services.program.current import Program
 from services.redeeming import vouchers
 
@@ -52,6 +55,10 @@ def get(voucher_id: int) -> Voucher:
     return voucher
 
 
+def issued_by(request: Adjustment) -> Voucher | None:
+    return db.session.scalar(select(Voucher).filter_by(transaction_id=request.transaction_id))
+
+
 @transactional
 def request_issue(
     program: Program, member_id: int, definition_id: str, reason: str, key: str, actor: Actor
@@ -82,7 +89,7 @@ def reveal(voucher_id: int, actor: Actor) -> str:
     """The one way in which staff read a code."""
     voucher = get(voucher_id)
     if (status := voucher.status_at(clock.now())) != VoucherStatus.AVAILABLE:
-        raise Refusal(Reason.INVALID, f"The voucher is {status.lower()}, so it cannot be printed.")
+        raise Refusal(Reason.INVALID, f"The voucher {FATES[status]}, so it cannot be printed.")
     subject = f"{voucher.name}, ending {voucher_codes.ending(voucher.code)}"
     audit.record(actor, Action.VOUCHER_SHOWN, subject, member_id=voucher.member_id)
     return voucher.code

@@ -7,7 +7,6 @@ from decimal import Decimal
 from math import ceil
 
 from services.base import calendar, money
-from services.base.formats import name_of
 from services.earning.engine import Miss, Outcome
 from services.program.current import Program
 from services.program.earning_terms import WEEKDAYS, EarningTerms, Kind
@@ -46,9 +45,11 @@ def why_nothing(program: Program, outcome: Outcome) -> str | None:
             often = "" if terms.times == 1 else f" {terms.times} times"
             return f"Already had it{often}{_PERIODS.get(terms.every, '')}"
         case Miss.NO_LINE:
-            wanted = (*map(name_of, terms.categories), *terms.skus)
+            wanted = (*terms.categories, *terms.skus)
             return (
-                f"Nothing that counts from {_either(wanted)}" if wanted else "Nothing bought counts"
+                f"Only on {_either(wanted)}, and none that counts was bought"
+                if wanted
+                else "Nothing bought counts"
             )
         case Miss.MINIMUM:
             short = write.money(ceil(outcome.short_by), terms.currency)

@@ -25,6 +25,12 @@ from services.ledger.postings import Part, Unwritten
 from services.program.settings import Voucher as Definition
 from services.program.settings import milliseconds
 
+FATES = {
+    VoucherStatus.REDEEMED: "has been used",
+    VoucherStatus.EXPIRED: "has expired",
+    VoucherStatus.CANCELLED: "was cancelled",
+}
+
 _COLUMNS = [each.name for each in Voucher.__table__.columns if each.name != "id"]
 _INSERT = Statement(insert_row(Voucher))
 _BOUGHT_SINCE = Statement(
@@ -173,9 +179,13 @@ def _reaches_threshold(part: Part) -> bool:
     )
 
 
+def is_exchange(transaction: Transaction) -> bool:
+    return transaction.type == TransactionType.REDEEM and not transaction.reservation_id
+
+
 def bought_by(transaction: Transaction, *, locked: bool = False) -> Voucher | None:
     """Lock its members first. The lock on the voucher then keeps any till from using it."""
-    if transaction.type != TransactionType.REDEEM or transaction.reservation_id:
+    if not is_exchange(transaction):
         return None
     query = select(Voucher).filter_by(transaction_id=transaction.transaction_id)
     query = query.with_for_update(key_share=True) if locked else query
@@ -184,5 +194,4 @@ def bought_by(transaction: Transaction, *, locked: bool = False) -> Voucher | No
 
 def require_cancellable(voucher: Voucher, now: int) -> None:
     if (status := voucher.status_at(now)) != VoucherStatus.AVAILABLE:
-        what = "has been used" if status == VoucherStatus.REDEEMED else f"is {status.lower()}"
-        raise Refusal(Reason.NOT_VOIDABLE, f"The voucher that it bought {what}.")
+        raise Refusal(Reason.NOT_VOIDABLE, f"The voucher that it bought {FATES[status]}.")

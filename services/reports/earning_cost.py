@@ -23,6 +23,7 @@ from services.program.current import Program
 from services.program.earning_terms import EarningRule, EarningTerms, period_of
 from services.reports.earning_trial import as_rule
 from services.rules.earning_warnings import point_value
+from services.rules.earning_words import either
 
 DAYS = 90
 MOST_PURCHASES = 3000  # it is worked out again as someone types
@@ -68,6 +69,7 @@ class Cost:
     overpaid: int = 0  # purchases that would earn more than they are worth, and now do not
     refused: int = 0  # those that would earn more than the largest reward
     largest: list[MemberChange] = field(default_factory=list)
+    unseen: dict[tuple[str, str], str] = field(default_factory=dict)  # by kind and folded name
 
     @property
     def is_sample(self) -> bool:
@@ -79,6 +81,10 @@ class Cost:
         if self.runs_for is None or (span := self.last_at - self.first_at) < 6 * clock.DAY:
             return None
         return round(Fraction((self.points_after - self.points_before) * self.runs_for, span))
+
+    @property
+    def never_seen(self) -> str:
+        return either(self.unseen.values()) if self.unseen else ""
 
     def worth(self, points: int) -> int:
         return int(points * (self.point_value or 0))
@@ -135,6 +141,7 @@ def assess(program: Program, rule_id: int, terms: EarningTerms) -> Steps[Cost]:
     ]
     drafted = [*(each for each in in_force if each.rule_id != rule_id), draft]
     cost = Cost(terms.currency, point_value(program, terms.currency), draft is not dated)
+    cost.unseen = _names_in(terms)
     if cost.ignores_dates and terms.ends:
         starts, ends = terms.window(program.zone)
         cost.runs_for = ends - starts
@@ -148,6 +155,25 @@ def assess(program: Program, rule_id: int, terms: EarningTerms) -> Steps[Cost]:
                 _count(program, cost, records.from_row(tuple(row)), before, after)
         _sum_up(cost, before.by_member, after.by_member, one_in)
     return cost
+
+
+def _names_in(terms: EarningTerms) -> dict[tuple[str, str], str]:
+    """What is typed freely, so that only real purchases can show a misspelling."""
+    lists = {
+        "category": (*terms.categories, *terms.except_categories),
+        "sku": (*terms.skus, *terms.except_skus),
+        "store": terms.stores,
+        "channel": terms.channels,
+    }
+    return {(kind, n.casefold()): f"{kind} “{n}”" for kind, names in lists.items() for n in names}
+
+
+def _note_seen(cost: Cost, basket: Basket) -> None:
+    seen = [("store", basket.store), ("channel", basket.channel)]
+    for line in basket.lines:
+        seen += [("category", line.category), ("sku", line.sku)]
+    for kind, name in seen:
+        cost.unseen.pop((kind, (name or "").casefold()), None)
 
 
 def _choose(cost: Cost) -> Steps[tuple[list[int], int, bool]]:
@@ -197,6 +223,8 @@ def _count(program: Program, cost: Cost, bought: Bought, before: _Replay, after:
 
     sold, kept = as_today(bought.basket), as_today(bought.kept_basket) if bought.kept else None
     old, new = before.add(bought, sold, kept), after.add(bought, sold, kept)
+    if cost.unseen:
+        _note_seen(cost, sold)
     cost.replayed += 1
     cost.sales_minor += int((kept or sold).total)
     cost.overpaid += cost.worth(old) <= sold.total < cost.worth(new)

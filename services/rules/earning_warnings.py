@@ -31,7 +31,8 @@ def at_any_time(program: Program, rule_id: int, terms: EarningTerms) -> list[str
         return []
     others = _others(program, rule_id)
     never = [f"It can never pay, as {why}." for why in _obstacles(program, rule_id, terms, others)]
-    return never + list(_excesses(program, terms, list(others.values())))
+    rivals = list(others.values())
+    return [*never, *_near_groups(terms, rivals), *_excesses(program, terms, rivals)]
 
 
 def point_value(program: Program, currency: str) -> Fraction | None:
@@ -83,6 +84,13 @@ def _obstacles(
     for other_id, other in others.items():
         if _always_beats(program, other, terms, wins_ties=rule_id < 0 or other_id < rule_id):
             yield f"“{other.name}”, in the same group, always gives at least as much"
+
+
+def _near_groups(terms: EarningTerms, others: Sequence[EarningTerms]) -> Iterator[str]:
+    groups, own = {each.group for each in others if each.group}, terms.group or ""
+    for group in sorted(groups) if own not in groups else ():
+        if group.casefold() == own.casefold():
+            yield f"The group “{own}” is not the group “{group}”, so a rule of each would pay."
 
 
 def _all_is_barred(program: Program, terms: EarningTerms) -> bool:

@@ -6,7 +6,6 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from services.base import money
-from services.base.formats import name_of
 from services.program.current import Program
 from services.program.earning_terms import WEEKDAYS, EarningTerms, Kind, instant_of
 
@@ -101,8 +100,9 @@ def _joined(names: list[str], word: str) -> str:
 
 
 def _gives(program: Program, terms: EarningTerms) -> str:
-    write, wanted = program.formats, (*map(name_of, terms.categories), *terms.skus)
-    barred = (*map(name_of, terms.except_categories), *terms.except_skus)
+    """Goods are spelt as the tills send them: staff who copied a nicer name would match nothing."""
+    write, wanted = program.formats, (*terms.categories, *terms.skus)
+    barred = (*terms.except_categories, *terms.except_skus)
     goods = either(wanted) if wanted else "anything" if barred else ""
     goods += f" except {either(barred)}" if barred else ""
     points = write.points(terms.points or 0)

@@ -155,6 +155,25 @@ def test_a_draft_is_costed_on_past_purchases_after_returns(desk, mia):
     assert "0 would earn more, and 2 less" in cost_of(editor, status="DISABLED")
 
 
+@sqlite_only
+def test_the_editor_points_out_what_is_probably_misspelt(desk, mia):
+    line = {"sku": "A", "category": "FRESH_FISH", "amount": "10.00"}
+    sold = desk.till("1004").buy(lines=[line], storeId="Main")
+    desk.rule_api("addEarningRule", DOUBLE | {"group": "boost", "categories": ["FRESH_FISH"]})
+    for page in ("/earning-rules", f"/transactions/{sold['transactionId']}"):
+        assert "FRESH_FISH" in mia.get(page).text  # as it must be typed
+
+    editor = mia.get("/earning-rules/new?offer=basket")
+    cost = cost_of(editor, categories="fresh_fish, Fresh Fish", except_skus="a", stores="MAIN, 9")
+    assert "None of them has the category “Fresh Fish” or store “9”." in cost
+    assert "None of them" not in cost_of(editor, categories="fresh_fish")
+    checked = mia.post(
+        "/earning-rules/check", **editor.values("Save") | {"name": "", "group": "Boost"}
+    )
+    assert "bonus points for spending" in checked.text and "not the group “boost”" in checked.text
+    assert list(editor.submit("Save", name="").errors) == ["name"]
+
+
 def test_a_cost_says_when_it_rests_on_a_sample(desk, mia, monkeypatch):
     monkeypatch.setattr(earning_cost, "MOST_PURCHASES", 2)
     for card in ("1004", "2001"):

@@ -14,7 +14,7 @@ def test_a_reps_vouchers_for_one_member_add_up_against_their_limit(desk):
     form = rep.get(new)
     for _ in range(2):  # a double click
         page = form.submit(voucher="FIVE", reason="Asked")
-    assert "Five off" in page.text
+    assert page.path == "/vouchers/1"
     assert (len(held(till)), till.points()[0]) == (1, 2500)
 
     assert "is issued" in rep.send(new, voucher="FIVE", reason="Asked").response.text
@@ -35,6 +35,8 @@ def test_staff_cancel_a_voucher_for_as_long_as_it_is_available(desk):
     use(till, spent)
     assert till.void(bought).error == "Transaction is older than 2 days."
 
+    assert "its code stops working" in rep.get(f"/transactions/{bought}/void").text
+    assert rep.get(f"/transactions/{bought}").html.css('a[href="/vouchers/1"]')
     assert "has been used" in rep.send("/vouchers/2/cancel", reason="Lost").text
     assert "Cancelled" in rep.send("/vouchers/1/cancel", reason="Lost").text
 

@@ -12,6 +12,7 @@ from models.ledger import Transaction, TransactionType
 from models.staff import Role
 from services.base import bounds
 from services.base.formats import in_words
+from services.ledger.vouchers import is_exchange
 
 _CODE_IN_TEXT = re.compile(r"(?<![\w-])[A-Z][A-Z0-9_]+(?![\w-])")
 # Audited fields whose values are Pointdesk's own codes, not the program's.
@@ -39,7 +40,7 @@ def words(code: str) -> str:
 
 
 def name(code: str | None) -> str | None:
-    """Of a business unit, an issuer, a redeemer or a category of goods."""
+    """Of a business unit, an issuer or a redeemer."""
     return code and str(g.program.name_of(code))
 
 
@@ -49,6 +50,8 @@ def with_names(text: str | None) -> str:
 
 
 def transaction_name(transaction: Transaction) -> str:
+    if is_exchange(transaction):
+        return "Voucher"
     is_deduction = transaction.type == TransactionType.REWARD and transaction.points <= 0
     return "Deduction" if is_deduction else _ENTRY_NAMES[TransactionType(transaction.type)]
 

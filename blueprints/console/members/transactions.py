@@ -12,7 +12,7 @@ from services.base.refusals import Refusal
 from services.desk import adjustments, manual
 from services.earning import receipts
 from services.earning.baskets import Exact
-from services.ledger import history, voids
+from services.ledger import history, voids, vouchers
 from services.members import lookup
 
 blueprint = access.screen("transactions", "/transactions/<transaction_id>")
@@ -44,6 +44,7 @@ def show(transaction_id: str) -> Page:
         "members/transactions/show.html",
         transaction=transaction,
         comeback=next((each for each in returns if each.transaction is transaction), None),
+        voucher=vouchers.bought_by(transaction),
         paid_for=receipts.paid_for_by(transaction),
         void=voids.void_of(transaction),
         original=original,
@@ -95,6 +96,8 @@ def _consequence(original: Transaction) -> str:
     said = [
         f"This returns {size} to {who}." if points > 0 else f"This takes {size} back from {who}."
     ]
+    if vouchers.is_exchange(original):
+        said.append("The voucher that it bought is cancelled, and its code stops working.")
     if waived < 0:
         said.append(f"It does not take the {write.points(-waived)} that had expired.")
     if any(part.points > 0 and part.account.is_closed for part in parts):

@@ -6,7 +6,7 @@ from flask import g, render_template, request, url_for
 from blueprints.console.kit import access
 from blueprints.console.kit.access import actor
 from blueprints.console.kit.fields import Form, Hidden, Radios, reason_field
-from blueprints.console.kit.pages import GET_AND_POST, Page, dialog
+from blueprints.console.kit.pages import GET_AND_POST, Page, dialog, done
 from blueprints.console.members.page import page_of
 from models.vouchers import Voucher, VoucherStatus
 from services.base import clock, tokens, voucher_codes
@@ -65,10 +65,12 @@ def issue(account_id: str) -> Page:
         for each in vouchers.on_offer(program, member.id, actor())
     }
 
-    def act() -> str:
+    def act() -> Page:
         wanted = (form.voucher.data, form.reason.data, form.key.data)
         made = desk.request_issue(program, member.id, *wanted, actor())
-        return adjustments.outcome(program, made, "The voucher is issued. Open it to print it.")
+        voucher = desk.issued_by(made)
+        url = url_for(".show", voucher_id=voucher.id) if voucher else page_of(member)
+        return done(adjustments.outcome(program, made, "The voucher is issued."), url)
 
     intro = f"It is bought with {member.label}'s points, or their household's, as at a till."
     return dialog("Issue a voucher", form, act, page_of(member), button="Issue", intro=intro)

@@ -117,7 +117,10 @@ class EarningForm(VersionForm):
     @classmethod
     def as_sent(cls, rule: Versioned | None) -> Self:
         stored = cls.values_of(rule.version_at(clock.now())) if rule else {}
-        return cls({key: value for key, value in stored.items() if key in _TICKED})
+        form = cls({key: value for key, value in stored.items() if key in _TICKED})
+        if not form.name.data and not form.name.process_errors:  # only a save needs one
+            form.name.put("Unnamed")
+        return form
 
     @staticmethod
     def values_of(version: EarningRuleVersion) -> Fields:
