@@ -193,10 +193,22 @@ on("htmx:xhr:progress", ({ target, detail }) => {
   if (bar && detail.total) Object.assign(bar, { hidden: false, max: detail.total, value: detail.loaded });
 });
 
+// A browser may know a zone by an old name, such as Asia/Calcutta for Asia/Kolkata.
+function chooseOwnZone(select) {
+  const known = (timeZone) => {
+    try {
+      return Intl.DateTimeFormat("en", { timeZone }).resolvedOptions().timeZone;
+    } catch {
+      return null; // newer than this browser
+    }
+  };
+  const [zones, own] = [[...select.options].map((each) => each.value), known()];
+  select.value = zones.includes(own) ? own : zones.find((each) => known(each) === own) ?? select.value;
+}
+
 on("DOMContentLoaded", () => {
   restoreTyping(document);
-  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  document.querySelectorAll("[data-own-zone] option").forEach((each) => each.value === zone && (each.selected = true));
-  document.querySelectorAll("[data-focus], main .sheet").forEach(focusFirstField);
+  document.querySelectorAll("[data-own-zone]").forEach(chooseOwnZone);
+  document.querySelectorAll("[data-focus], main .card.sheet").forEach(focusFirstField);
   document.querySelector(".links [aria-current]")?.scrollIntoView({ block: "nearest" });
 });

@@ -63,7 +63,7 @@ class Redeem(Act):
             for item, count in quote.offer.lines
         )
         what = items or in_words(order.redemption_id).capitalize()
-        return f"{what}, worth {_value(program, quote)}, at {order.business_unit}"
+        return f"{what}, worth {_value(program, quote)}, at {program.name_of(order.business_unit)}"
 
     def carry_out(self, program: Program, request: Adjustment, requester: Actor) -> None:
         session, order = _session(request.member_id), _order_of(request)

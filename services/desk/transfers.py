@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 from models.audit import Action
 from models.desk import Adjustment, AdjustmentKind
-from services.base import bounds
+from services.base import bounds, clock, days
 from services.base.actors import Actor
 from services.base.database.transactions import snapshot, transactional
+from services.base.days import Day
+from services.base.refusals import invalid
 from services.desk import acts
 from services.desk.acts import CHANNEL, Act
 from services.desk.limits import Size
 from services.ledger import accounts
+from services.ledger.lifetimes import Lifetime
 from services.members import lookup
 from services.program.current import Program
 from services.redeeming import transfers
@@ -21,6 +24,8 @@ from services.redeeming.transfers import Transfer
 class Preview:
     left: int  # the giver's balance
     needs_approval: str | None  # why
+    owed: int  # by the receiver, which the points repay first
+    idle_limit: Day | None  # the receiver's, if it is sooner than the giver's
 
 
 class Give(Act):
@@ -45,8 +50,17 @@ class Give(Act):
 def preview(program: Program, giver_id: int, to_id: int, points: int, actor: Actor) -> Preview:
     request = _request(giver_id, to_id, points)
     with snapshot():
+        both = accounts.read_all([giver_id, to_id])
+        own, theirs = (Lifetime(program.settings.expiry, both[i]).limit for i in (giver_id, to_id))
+        if theirs < days.of(clock.now(), program.zone):  # the service does not say why
+            raise invalid(
+                "to_loyalty_id",
+                "This member has been inactive for so long that the points would expire at once. "
+                "They need a purchase or a reward first.",
+            )
         left = transfers.check(program, giver_id, _transfer_of(request), actor).balance
-        return Preview(left, acts.why_it_waits(program, Give(), request, actor))
+        waits = acts.why_it_waits(program, Give(), request, actor)
+        return Preview(left, waits, both[to_id].owed, theirs if theirs < own else None)
 
 
 @transactional

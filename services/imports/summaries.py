@@ -97,8 +97,9 @@ def undo(job: Import) -> list[str]:
     if expired := job.tally("undo_expired"):
         said.append(f"Another {_some(expired, 'point')} had expired or been written off.")
     if left:
+        again = "reward" if job.is_group_reward else "list"
         said.append(
-            f"It left {_some(left, 'point')}, spent or held. A corrected list credits only what "
+            f"It left {_some(left, 'point')}, spent or held. A corrected {again} credits only what "
             "exceeds them."
         )
     if owed := job.tally("undo_owed"):

@@ -102,6 +102,7 @@ class Filters:
             ("points that expire within {}", self.expiring_within, some_days),
         ]
         said = [text.format(write(value)) for text, value, write in phrases if value is not None]
+        said[-2:] = [" and ".join(said[-2:])] if said else []
         return f"Members with {', '.join(said)}" if said else "All members"
 
 

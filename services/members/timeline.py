@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sqlalchemy import Select, bindparam, or_, select, tuple_
-from sqlalchemy.orm import joinedload
+from sqlalchemy.orm import defaultload, joinedload
 
 from models.base import db
 from models.desk import Adjustment
@@ -43,6 +43,8 @@ KINDS_OF_ENTRY: dict[str, tuple[str, tuple[TransactionType, ...]]] = {
 # Of things that happened in one millisecond, a later source is shown as the newer.
 _HOLDS, _ENTRIES, _ACTIVITIES = range(3)
 
+# A line may speak of its whole transaction, which must not cost a query each.
+_WITH_OTHER_PARTS = defaultload(Entry.transaction).selectinload(Transaction.entries)
 _LATER_POINTS = select(total(Entry.points)).where(
     Entry.member_id == bindparam("member"),
     tuple_(Entry.occurred_at, Entry.id) > tuple_(bindparam("at"), bindparam("entry")),
@@ -113,7 +115,7 @@ def page(
         return db.session.scalars(query.order_by(at.desc(), key.desc()).limit(PAGE + 1))
 
     if kind in ("", "entry"):
-        query = history.of_accounts(ids)
+        query = history.of_accounts(ids).options(_WITH_OTHER_PARTS)
         query = query.where(Transaction.type.in_(types)) if types else query
         for entry in read(query, _ENTRIES, Entry.occurred_at, Entry.id):
             lines.append(Line(Position(entry.occurred_at, _ENTRIES, entry.id), "entry", entry))

@@ -88,7 +88,7 @@ class Program:
             | {voucher.id: voucher.name for voucher in self.settings.vouchers}
             | {code: in_words(code).capitalize() for code in deeds}
             | {code: self.name_of(code) for code in self._parties}
-            | self.retired.get("tiers", {})
+            | {tier: self.tier_name(tier) for tier in self.retired.get("tiers", {})}
             | self.tiers
         )
 

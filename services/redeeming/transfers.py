@@ -14,6 +14,7 @@ from services.base.refusals import Reason, Refusal, invalid
 from services.ledger import accounts, merged
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
+from services.ledger.lifetimes import Lifetime
 from services.members import card_numbers
 from services.program.current import Program
 
@@ -74,7 +75,7 @@ def _add(
     if to_id is None:
         why = f"No member has the card {bounds.as_seen(transfer.to_card)}."
         raise Refusal(Reason.MEMBER_NOT_FOUND, why, "to_loyalty_id")
-    _check(journal.program, giver, touched[to_id], transfer.points)
+    _check(journal, giver, touched[to_id], transfer.points)
     posting = journal.begin(
         TransactionType.TRANSFER, giver, reference=transfer.reference, channel=transfer.channel
     )
@@ -83,14 +84,16 @@ def _add(
     return Transferred(posting.id, given.balance_after)
 
 
-def _check(program: Program, giver: Account, to: Account, points: int) -> None:
+def _check(journal: Journal, giver: Account, to: Account, points: int) -> None:
+    program = journal.program
     if not 0 < points <= bounds.MAX_POINTS:
         raise invalid(
             "points", f"A transfer is of 1 to {program.formats.points(bounds.MAX_POINTS)}."
         )
     if to is giver:
         raise invalid("to_loyalty_id", "That card is the member's own.")
-    if to.inactivity():
+    # A transfer is no activity, so points would expire on reaching someone who has long been idle.
+    if to.inactivity() or Lifetime(program.settings.expiry, to).limit < journal.today:
         why = "That card's account cannot be given points."
         raise Refusal(Reason.ACCOUNT_NOT_ACTIVE, why, "to_loyalty_id")
 

@@ -130,7 +130,8 @@ def _request_line(row: Any) -> Line:
     detail = " · ".join(filter(None, (row.reward_id, row.summary))) or None
     detail = detail or (row.other_card and f"With card {row.other_card}")
     if row.member_id is None:
-        detail = f"Import {row.target}" + (f", {row.summary}" if row.summary else "")
+        what = "Group reward" if row.reward_id else "Import"
+        detail = f"{what} {row.target}" + (f", {row.summary}" if row.summary else "")
     return Line(
         *(row.created_at, row.staff, adjustments.name_of(row), detail, row.card, row.account_id),
         *(None, row.points or None, row.moved or None),

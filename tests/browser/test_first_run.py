@@ -14,14 +14,14 @@ from tests.harness.till import Till, over_http
 def test_from_an_empty_instance_to_a_first_redemption(tmp_path, visit):
     with Server({}, "--workers", 1, cwd=tmp_path) as server:
         [link] = re.findall(r"http\S+/welcome\S+", server.log.read_text())
-        place = {"locale": "en-GB", "timezone_id": "Europe/London"}
+        place = {"locale": "en-GB", "timezone_id": "Europe/Kiev"}  # its old name
         page = visit(None, None, link, url=server.url, width=390, **place)
         faults = inspect(page, "first admin")
         for typed, key in [("nora", "Tab"), (PASSWORD, "Tab"), (PASSWORD, "Enter")]:
             page.keyboard.type(typed)
             page.keyboard.press(key)
 
-        expect(page.get_by_label("Time zone")).to_have_value("Europe/London")
+        expect(page.get_by_label("Time zone")).to_have_value("Europe/Kyiv")
         expect(page.get_by_label("Locale")).to_have_value("en-GB")
         page.get_by_label("Name", exact=True).fill("Corner Club")
         press(page, "Continue")
@@ -32,6 +32,8 @@ def test_from_an_empty_instance_to_a_first_redemption(tmp_path, visit):
         faults += inspect(page, "trial")
         press(page, "Try it")
         sees(page, "Redeemed for £1.00")
+        page.wait_for_load_state()
+        expect(page.get_by_text("How the trial went")).to_be_in_viewport()
         expect(page.get_by_text("To do")).to_have_count(2)
         assert faults + inspect(page, "outcome of the trial") == []
 

@@ -25,7 +25,8 @@ def test_a_households_redemption_is_booked_once_and_can_be_voided(desk):
     assert "Redeem 1,550 points for $15.50" in shown.text and paid_out(desk) == []
 
     for page in all_at_once(shown.submit, shown.submit):
-        assert "Redeemed 1,550 points: Wool cap" in page.text
+        assert "Redeemed 1,550 points: Wool cap" in page.text and "$15.50, at Grocery" in page.text
+    assert "$5.17 towards the household's 1,550 points" in page.text
     assert desk.balances("2001", "2002", "2003") == [2225, 1483, 742]
     assert paid_out(desk) == [("STORES", "1550", "15.50")]
 
@@ -45,6 +46,9 @@ def test_it_goes_by_the_members_rule_and_shares_the_tills_daily_cap(desk):
     give_tier_a_rate(desk, "0.02")
     rep = Staff(desk, "cy")
     assert "for $10.00" in rep.redeem("1002", 500).text
+    at_till, credit = rep.redeem("001001", 500), rep.redeem("001001", 500, place=CREDIT)
+    assert at_till.texts("[name=place] [selected]") == ["At till, Grocery (Stores)"]
+    assert [len(page.html.css("[hidden] [name=email_key]")) for page in (at_till, credit)] == [1, 0]
 
     rep.redeem("001001", 1600, place=CREDIT).submit("Redeem 1,600 points for $8.00")
     assert desk.sql("SELECT fulfilment_email_key FROM reservations") == [("bank",)]

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.desk.steps import Staff
-from tests.harness.books import expiring, import_reward, on
+from tests.earning.conftest import POINT_A_DOLLAR, give_rules
+from tests.harness.books import expiring, import_reward, load, on
 from tests.harness.desk import all_at_once
 
 
@@ -73,3 +74,37 @@ def test_splitting_gains_nothing_and_approval_checks_again(desk):
     desk.till("1003").void(spent)
     manager.approve()
     assert desk.balances("1003", "1004") == [500, 5500]
+
+
+@pytest.mark.engine("sqlite")
+def test_inactivity_is_warned_of_and_never_takes_points_as_they_arrive(desk):
+    desk.configure(expiry={"inactive_months": 6})
+    on("01-01")
+    desk.till("1004").reward(10)
+    on("07-01")
+    desk.run("expire"), desk.till("1003").reward(9000)
+    shown = Staff(desk, "cy").transfer("1003", "nil", 6000)
+    assert "none of Nil Berg's points last past Jul 1, 2031" in shown.text
+    shown.submit("Send for approval")
+
+    on("07-02")
+    assert "would expire at once" in Staff(desk, "cy").transfer("1003", "nil", 5).errors["to"]
+    assert "cannot be given points" in Staff(desk, "mia").approve().text
+    desk.till("1004").reward(1)
+    Staff(desk, "mia").approve(), desk.run("expire")
+    assert expiring(desk.till("1004")) == [("2032-01-02", 6001)]
+
+
+@pytest.mark.engine("sqlite")
+def test_the_form_says_who_is_family_who_is_blocked_and_who_owes(desk):
+    load(desk, "members", "loyalty_id,name\n" + "".join(f"70{n},Al Rossi\n" for n in range(9)))
+    rep = Staff(desk, "cy")
+    found = rep.transfer("2001", "rossi", 5).texts("fieldset label")
+    assert ["Same household" in each for each in found] == [True] * 3 + [False] * 3
+    assert "Fay Wong Fraud block" in rep.transfer("1003", "fay", 5).text
+
+    give_rules(desk, POINT_A_DOLLAR)
+    bought = desk.till("1004").buy("700.00")
+    desk.till("1004").spend(700), desk.till("1004").give_back(bought)
+    assert "Nil Berg owes 700 points" in rep.transfer("1003", "nil", 5).text
+    assert "Repays 700 points that the member owes" in rep.on("1004", "reward", points="900").text

@@ -275,6 +275,7 @@ class Model:
 
     def transfer(self, giver, count, to):
         require(giver is not to and not (giver.closed or to.closed) and count <= giver.available)
+        require(self.today <= to.idle_limit())
         self.repay(to, self.hand_over(giver, giver.next_to_go()[:count], to))
 
     def extend(self, wallet, due, until):

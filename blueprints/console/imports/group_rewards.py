@@ -27,7 +27,7 @@ _SHOWN = 20
 class GiftForm(Form):
     name = Text("Name", "What it is for. Only staff see this.", required=True)
     points = Whole("Points for each member", required=True)
-    reward_id = Choice("Reason", required=True)
+    reward_id = Choice("Reason", "Members see its message in their history.", required=True)
     business_unit = Choice("Business unit", required=True)
     expires_on = Day("Last day", "Without one, the points last as long as any others.")
 

@@ -139,10 +139,12 @@ def undo(import_id: int) -> Page:
     if undoing.can_be_undone(job):
         size = undoing.size_of(job)
         waits = lists.why_undo_waits(g.program, job, size.points, size.largest, actor())
+        most = g.program.formats.points(size.points)
         intro = (
-            f"This moves up to {g.program.formats.points(size.points)}. It voids what the list "
-            "credited, and gives back what it took. Points that are spent or held stay, and so "
-            "do members and their details."
+            f"This takes back up to {most}. Points that are spent or held stay."
+            if job.is_group_reward
+            else f"This moves up to {most}. It voids what the list credited, and gives back what "
+            "it took. Points that are spent or held stay, and so do members and their details."
         )
         intro += f" {waits} It will wait for approval." if waits else ""
 

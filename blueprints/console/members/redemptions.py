@@ -15,6 +15,7 @@ from services.base.refusals import Reason, Refusal, invalid
 from services.desk import adjustments, redemptions
 from services.members import lookup
 from services.program.settings import Redeemer
+from services.redeeming import balances
 from services.redeeming.offers import PAID_BY_EMAIL, Order
 
 blueprint = access.screen("redemptions", "/members/<account_id>/redeem")
@@ -25,7 +26,7 @@ class RedemptionForm(LiveForm):
     points = Whole("Points", render_kw={"autofocus": True})
     item = Choice("Or a catalogue item")
     quantity = Whole("Quantity", render_kw={"placeholder": "1"})
-    email_key = Choice("Pay to", "For a statement credit or a direct deposit.")
+    email_key = Choice("Pay to")
     price = Hidden()
 
     def __init__(self, member: Member) -> None:
@@ -35,13 +36,15 @@ class RedemptionForm(LiveForm):
         sellers = [each for each in redeemers if each.catalogue]
 
         def by(redeemer_id: str, among: list[Redeemer]) -> str:
-            return f" ({redeemer_id})" if len(among) > 1 else ""
+            return f" ({program.name_of(redeemer_id)})" if len(among) > 1 else ""
 
         self.place.options = {
             json.dumps(each): f"{in_words(each.redemption_id).capitalize()}, "
-            f"{each.business_unit}{by(each.redeemer_id, redeemers)}"
+            f"{program.name_of(each.business_unit)}{by(each.redeemer_id, redeemers)}"
             for each in places
         }
+        available = balances.standing_of(member.id).pool.available
+        self.points.description = f"{program.formats.points(available)} available."
         self.item.options = {"": "None"} | {
             json.dumps([redeemer.id, item.id]): f"{item.name}, "
             f"{program.formats.points(item.points)}{by(redeemer.id, sellers)}"
@@ -55,9 +58,15 @@ class RedemptionForm(LiveForm):
         else:
             del self.email_key
 
+    @property
+    def is_paid_by_email(self) -> bool:
+        options = self.place.options
+        chosen = self.place.text if self.place.text in options else next(iter(options), None)
+        return chosen is not None and json.loads(chosen)[-1] in PAID_BY_EMAIL
+
     def wanted(self) -> Order:
         place = redemptions.Place(*json.loads(self.place.data))
-        email_key = self.data.get("email_key") if place.redemption_id in PAID_BY_EMAIL else None
+        email_key = self.data.get("email_key") if self.is_paid_by_email else None
         if not self.data.get("item"):
             if self.points.data is None or self.points.data <= 0:
                 raise invalid("points", "Enter a number above zero, or choose an item.")
@@ -67,7 +76,8 @@ class RedemptionForm(LiveForm):
         if self.points.data is not None:
             raise invalid("item", "Enter points or choose an item, but not both.")
         if redeemer_id != place.redeemer_id:
-            raise invalid("item", f"This is in the catalogue of {redeemer_id}. Redeem it there.")
+            seller = g.program.name_of(redeemer_id)
+            raise invalid("item", f"This is in the catalogue of {seller}. Redeem it there.")
         if quantity <= 0:
             raise invalid("quantity", "Enter a number above zero.")
         return Order(*place, None, [(item_id, quantity)], email_key=email_key)

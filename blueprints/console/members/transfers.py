@@ -12,10 +12,12 @@ from models.members import Member
 from services.base.refusals import Refusal, invalid
 from services.desk import adjustments, transfers
 from services.members import lookup, search
+from services.redeeming import balances
 
 blueprint = access.screen("transfers", "/members/<account_id>/transfer")
 
 _MOST_MATCHES = 6
+_MOST_READ = 60  # so that a common surname still finds the household
 
 
 class TransferForm(LiveForm):
@@ -27,13 +29,19 @@ class TransferForm(LiveForm):
         super().__init__(member)
         self.matches: list[Member] = []
         self.has_more = False
+        available = balances.standing_of(member.id).member.available
+        self.points.description = f"{g.program.formats.points(available)} of their own available."
+
+    def shares_household(self, other: Member) -> bool:
+        return other.household_id is not None and other.household_id == self.member.household_id
 
     def validate_to(self, field: Text) -> None:
         if field.data is None:
             return
-        found = search.find(g.program, field.data, _MOST_MATCHES)
-        self.matches = [each for each in found.people if each.id != self.member.id]
-        self.has_more = found.has_more
+        found = search.find(g.program, field.data, _MOST_READ)
+        others = [each for each in found.people if each.id != self.member.id]
+        self.matches = sorted(others, key=self.shares_household, reverse=True)[:_MOST_MATCHES]
+        self.has_more = len(others) > _MOST_MATCHES
         if not self.matches:
             raise ValidationError("That is this member." if found else "Nobody matches that.")
 
