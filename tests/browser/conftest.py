@@ -12,14 +12,13 @@ QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+LIGHTEST_FIRST = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 expect.set_options(timeout=15_000)
 
 
 @pytest.fixture(scope="module")
 def chromium():
-    found = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
+    found = next(filter(None, map(shutil.which, LIGHTEST_FIRST)), None)
     if not found:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium is on the PATH.")
     with sync_playwright() as playwright:
@@ -53,7 +52,7 @@ def visit(chromium):
             lambda line: (
                 line.type == "error"
                 and not any(str(each) in line.text for each in expects)
-                and errors.append(line.text)
+                and errors.append(f"{line.text} at {line.location['url']}")
             ),
         )
         page.goto(path)

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
 from tests.browser.steps import follow, press, sees
@@ -22,6 +22,10 @@ OUT_OF_SIGHT = """[...document.querySelectorAll("nav a, .menu[open] a")]
     .filter((link) => link.getBoundingClientRect().right > innerWidth)
     .map((link) => link.textContent.trim())"""
 
+VIOLATIONS = """async () => (await axe.run({resultTypes: ["violations"]})).violations
+    .flatMap(({id, nodes}) => nodes.slice(0, 3).map((node) => `${id} at ${node.target}`))"""
+WIDTHS = (1280, 390)
+
 
 def inspect(page, name):
     expect(page.locator(".working, .htmx-request")).to_have_count(0)
@@ -29,20 +33,17 @@ def inspect(page, name):
     if folder := os.environ.get("SCREENSHOTS"):
         safe = "".join(letter if letter.isalnum() else "-" for letter in name).strip("-")
         page.screenshot(path=Path(folder) / f"{width}-{safe}.png", full_page=True)
-    faults = [
-        f"{name}: {violation['id']} at {node['target']}"
-        for violation in Axe().run(page).response["violations"]
-        for node in violation["nodes"][:3]
-    ]
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(AXE_SCRIPT)
+    faults = page.evaluate(VIOLATIONS)
     if page.evaluate("document.documentElement.scrollWidth") > width:
-        faults.append(f"{name}: wider than the window")
+        faults.append("wider than the window")
     if hidden := page.evaluate(OUT_OF_SIGHT):
-        faults.append(f"{name}: {hidden} must be scrolled to")
-    return faults
+        faults.append(f"{hidden} must be scrolled to")
+    return [f"{name} at {width}: {fault}" for fault in faults]
 
 
-@pytest.mark.parametrize("width", [1280, 390])
-def test_every_page(desk, visit, width):
+def test_every_page(desk, visit):
     console = desk.console("ada")
     pages = {path: path for path in MORE} | {
         rule.rule: path
@@ -50,14 +51,16 @@ def test_every_page(desk, visit, width):
         if "GET" in rule.methods and rule.endpoint not in PARTIALS
         if console.get(path).response.mimetype == "text/html"
     }
-    page, faults = visit(desk, "ada", expects=[404], width=width), []
+    page, faults = visit(desk, "ada", expects=[404]), []
     for name, path in pages.items():
         page.goto(path)
-        faults += inspect(page, name)
+        for width in WIDTHS:
+            page.set_viewport_size({"width": width, "height": 860})
+            faults += inspect(page, name)
     assert faults == []
 
 
-@pytest.mark.parametrize("width", [1280, 390])
+@pytest.mark.parametrize("width", WIDTHS)
 def test_dialogs_menus_suggestions_and_errors(desk, visit, width):
     page = visit(desk, "mia", desk.page_of("2001"), expects=[422], width=width)
     page.get_by_role("combobox").fill("rossi")
