@@ -44,7 +44,7 @@ def test_a_program_is_set_up_from_an_empty_instance(engine, new_desk, visit):
     follow(page, "Members")
     follow(page, "Enrol a member")
     fill_in(page, "Enrol", first_name="Al", card="1")
-    next_step("Give a partner")
+    next_step("Give a till")
     follow(page, "Add a partner")
     page.get_by_label("Name").fill("Tills")
     page.get_by_label("Shop").check()
@@ -59,7 +59,7 @@ def test_a_program_is_set_up_from_an_empty_instance(engine, new_desk, visit):
     page.goto("/")
     sees(page, "$2.00")
     expect(page.locator(".chart canvas")).to_have_count(2)
-    expect(page.get_by_text("Set up the program")).to_have_count(0)
+    expect(page.get_by_text("Before a till can earn and spend")).to_have_count(0)
 
 
 def test_expiry_is_confirmed_once_its_cost_has_loaded(desk, visit):

@@ -47,6 +47,13 @@ def test_a_document_is_valid_and_has_every_route(desk, address, doors):
             assert field.keys() & {"type", "$ref", "anyOf"}, name
 
 
+def test_the_reference_page_shows_a_stranger_every_operation(desk):
+    page, paths = desk.console().get("/docs"), desk.send("GET", "/openapi.json").body["paths"]
+    for methods in paths.values():
+        for operation in methods.values():
+            assert page.html.css(f"#{operation['operationId']} table"), operation["summary"]
+
+
 def test_no_example_is_of_an_id_that_must_be_fresh(desk):
     for schema in desk.send("GET", "/openapi.json")["components"]["schemas"].values():
         for name in ("correlationId", "externalReferenceId"):
