@@ -1,3 +1,4 @@
+import gc
 import itertools
 import shutil
 from pathlib import Path
@@ -25,6 +26,12 @@ _numbers = itertools.count()
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="Run the state machine for far longer.")
     parser.addoption("--seed", type=int, default=0, help="Give the state machine another history.")
+
+
+def pytest_collection_finish():
+    """The modules and the tests last for the whole run, and are slow to search for garbage."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_generate_tests(metafunc):

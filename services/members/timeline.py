@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import Select, bindparam, or_, select, tuple_
+from sqlalchemy import Select, bindparam, exists, or_, select, tuple_
 from sqlalchemy.orm import defaultload, joinedload
 
 from models.base import db
@@ -57,15 +57,16 @@ _BETWEEN = Statement(
         tuple_(Entry.occurred_at, Entry.id) < tuple_(bindparam("next_at"), bindparam("next_entry"))
     )
 )
-_VOIDED = Statement(
-    lambda sql: select(Transaction.original_transaction_id).where(
-        among(sql, Transaction.original_transaction_id, "ids"),
-        Transaction.type == constant(TransactionType.VOID),
-    )
+_voids = Transaction.__table__.alias("voids").c
+_IS_VOIDED = exists().where(
+    _voids.original_transaction_id == Transaction.transaction_id,
+    _voids.type == constant(TransactionType.VOID),
 )
-_NOTES = Statement(
-    lambda sql: select(Adjustment.transaction_id, Adjustment.note).where(
-        among(sql, Adjustment.transaction_id, "ids")
+_REMARKS = Statement(
+    lambda sql: (
+        select(Transaction.transaction_id, _IS_VOIDED, Adjustment.note)
+        .outerjoin(Adjustment, Adjustment.transaction_id == Transaction.transaction_id)
+        .where(among(sql, Transaction.transaction_id, "ids"))
     )
 )
 
@@ -146,12 +147,12 @@ def _annotate(member_ids: list[int], lines: list[Line], *, has_gaps: bool) -> No
         _BALANCE_AFTER.one(member=n, at=newest.at, entry=newest.id)[0] for n in member_ids
     )
     ids = [line.record.transaction_id for line in lines]
-    voided, notes = {key for [key] in _VOIDED.rows(ids=ids)}, _NOTES.mapping(ids=ids)
+    remarks = {key: (bool(is_voided), note) for key, is_voided, note in _REMARKS.rows(ids=ids)}
     for place, line in enumerate(lines):
         if has_gaps and place:
             this, newer = line.position, lines[place - 1].position
             ends = {"at": this.at, "entry": this.id, "next_at": newer.at, "next_entry": newer.id}
             balance -= sum(_BETWEEN.one(member=n, **ends)[0] for n in member_ids)
-        line.balance, line.voided = balance, line.record.transaction_id in voided
-        line.note = notes.get(line.record.transaction_id)
+        line.balance = balance
+        line.voided, line.note = remarks[line.record.transaction_id]
         balance -= line.record.points

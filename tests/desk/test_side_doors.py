@@ -150,8 +150,8 @@ def test_a_tier_counts_by_what_it_adds_to_the_points_worth(desk):
     assert waits(rep.on("2002", "edit", tier="TIER1", last_name="Saved"))  # for a pool of 6,000
     assert (desk.member("2002").tier, desk.member("2002").last_name) == ("NONE", "Saved")
 
+    Staff(desk, "ada").on("001001", "edit", tier="NONE")
     rep.on("001001", "status", status="unregistered", reason="A way round")
-    desk.sql("UPDATE members SET tier = 'NONE' WHERE loyalty_id = '001001'")
     assert waits(rep.console.send("/members/new", card="001001", tier="TIER1"))
     assert desk.member("001001").tier == "NONE"
 

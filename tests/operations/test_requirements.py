@@ -104,6 +104,7 @@ def test_doctor_creates_no_instance(tmp_path):
 
 @pytest.mark.engine("sqlite")
 def test_sqlites_log_is_cut_back_once_no_reader_needs_it(desk):
+    desk = desk.variant()  # on which no import has run, as one would allow a longer log
     path, till = Path(desk.app.instance_path) / "pointdesk.db", desk.till("1004")
     log = Path(f"{path}-wal")
 

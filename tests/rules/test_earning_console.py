@@ -157,8 +157,7 @@ def test_a_draft_is_costed_on_past_purchases_after_returns(desk, mia):
 
 @sqlite_only
 def test_the_editor_points_out_what_is_probably_misspelt(desk, mia):
-    line = {"sku": "A", "category": "FRESH_FISH", "amount": "10.00"}
-    sold = desk.till("1004").buy(lines=[line], storeId="Main")
+    sold = desk.till("1004").buy([("A", 1, "10.00", "FRESH_FISH")], storeId="Main")
     desk.rule_api("addEarningRule", DOUBLE | {"group": "boost", "categories": ["FRESH_FISH"]})
     for page in ("/earning-rules", f"/transactions/{sold['transactionId']}"):
         assert "FRESH_FISH" in mia.get(page).text  # as it must be typed

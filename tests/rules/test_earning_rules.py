@@ -160,7 +160,7 @@ def test_a_rule_is_said_back_in_a_sentence(desk):
         (BASE | {"business_units": ["FUEL"]}, "1 point for each $1.00 spent, at Fuel"),
         (
             UNITS | {"per": "0.5", "categories": ["FUEL"], "skus": ["OIL"], "max_points": 50},
-            "5 points for each 0.5 units of Fuel or OIL, up to 50 points a purchase",
+            "5 points for each 0.5 units of FUEL or OIL, up to 50 points a purchase",
         ),
         (
             DOUBLE | {"days": ["SUN", "SAT"], "hours": "22:00-02:00", "except_skus": ["TEA"]},

@@ -1,6 +1,7 @@
 """Checking the whole ledger against itself, as of one instant."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from models.base import db
 from services.base import clock
@@ -15,6 +16,7 @@ from services.operations.verification import (
     transactions,
     vouchers,
 )
+from services.operations.verification.checks import Check
 
 
 def mismatches() -> Iterator[str]:
@@ -30,15 +32,15 @@ def mismatches() -> Iterator[str]:
 
 def mismatches_in_data() -> Iterator[str]:
     now = clock.now()  # no earlier than anything in the snapshot
-    for sentence, query in (
-        *points.checks(),
-        *transactions.checks(),
-        *holds.checks(now),
-        *purchases.checks(),
-        *vouchers.checks(),
-        *merges.checks(),
-    ):
+    for sentence, query in (*_timeless_checks(db.engine.dialect.name), *holds.checks(now)):
         yield from (sentence.format(*row) for row in db.session.execute(query))
     yield from holds.miscovered(now)
     yield from purchases.misrecorded()
     yield from books.mismatches()
+
+
+@cache
+def _timeless_checks(_dialect: str) -> list[Check]:
+    """Building them takes longer than running them on a small ledger."""
+    kinds = (points, transactions, purchases, vouchers, merges)
+    return [check for kind in kinds for check in kind.checks()]
