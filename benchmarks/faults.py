@@ -98,6 +98,8 @@ def break_things(clients, workers, nodes, cluster, operations, kills, failovers)
             after(max(due, clients.counts["operations"] + 2 * CLIENTS))  # so it meets live load
             fault()
             clients.counts[name] += 1
+            if name == "kills" and not clients.counts[name] % 10:
+                instances.say(f"{clients.counts['operations']:,} of {operations:,} operations…")
 
     with ThreadPoolExecutor(1) as pool:
         killing = pool.submit(inflict, ("kills", kill_a_node, kills, 0.4))

@@ -99,8 +99,8 @@ class Postgres:
     def create(self, name, template="template0", encoding="UTF8"):
         """Replaces any database of that name, and returns its URL."""
         self.sql(
-            f"DROP DATABASE IF EXISTS {name} WITH (FORCE)",
-            f"CREATE DATABASE {name} TEMPLATE {template} ENCODING {encoding}",
+            f'DROP DATABASE IF EXISTS "{name}" WITH (FORCE)',
+            f'CREATE DATABASE "{name}" TEMPLATE {template} ENCODING {encoding}',
         )
         return self.url(name)
 
