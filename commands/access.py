@@ -63,6 +63,8 @@ def add_user(name: str, role: str, password_stdin: bool) -> None:
 @click.option("--url", default="", help="The console's address, for the link to start with.")
 def invite_user(name: str, role: str | None, url: str) -> None:
     """Print a one-time link, by which someone chooses how they sign in."""
+    if url and not url.lower().startswith(("http://", "https://")):
+        raise click.BadParameter("It must start with https:// or http://.", param_hint="--url")
     routes = open_app().url_map.bind("")
     if role:
         invited, token = invitations.invite(name, role, OPERATOR)

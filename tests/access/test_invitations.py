@@ -43,6 +43,7 @@ def test_whatever_should_end_a_link_ends_it(desk):
         assert "run out" in accept(desk, link).text
     assert "run out" in accept(desk, "/invitation").text
     assert "--role" in desk.run("user", "invite", "nobody", fails=True).stderr
+    assert "https://" in desk.run("user", "invite", "cy", "--url", "shop.test", fails=True).stderr
 
 
 @pytest.mark.engine("sqlite")
