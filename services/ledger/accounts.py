@@ -73,6 +73,10 @@ class Account:
     def draws_on_household(self) -> bool:
         return self.household_id is not None and (self.is_primary or bool(self.can_redeem))
 
+    def tier_has_run_out(self, today: str) -> bool:
+        """The stored copy is past its last day, and has not yet been worked out again."""
+        return "" < (self.tier_review_on or "") < today
+
     def inactivity(self) -> Refusal | None:
         if self.status == AccountStatus.ACTIVE:
             return None

@@ -323,7 +323,8 @@ class Posting:
             lifetime.note_activity(self._occurred_on, self._unwritten.today)
         program = self._unwritten.program
         code = program.reward_codes.get((self.row["issuer_id"], self.row["reward_id"]))
-        if code and code.qualifies and program.settings.tiering:
+        is_due = account.tier_has_run_out(self._unwritten.today)
+        if code and code.qualifies and program.settings.tiering and not is_due:
             account.tier_review_on = ""  # due at once
         return part
 

@@ -133,7 +133,10 @@ class Exchanges:
         self._parts_seen = len(self._unwritten.parts)
 
     def _buy_for(self, member: Account, tier: str | None) -> None:
-        tier = self._program.rule_tier(tier or member.current_tier or member.tier)
+        if tier is None and member.tier_has_run_out(self._unwritten.today):
+            tier = ""  # not known yet, so only a voucher for every tier will do
+        else:
+            tier = self._program.rule_tier(tier or member.current_tier or member.tier)
         offered = (
             each
             for each in self._program.settings.vouchers

@@ -1,6 +1,7 @@
 import pytest
 
 from services.base import clock
+from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 from tests.harness.books import load, on
 from tests.harness.desk import advance
 from tests.vouchers.steps import buy, held, offer
@@ -91,6 +92,21 @@ def test_only_a_member_who_could_buy_it_alone_gets_one(desk, nil):
     nil.prefer(1000, status="PAUSED")
     nil.reward(1000)
     assert state(nil) == (3000, 0)
+
+
+@on_sqlite
+@pytest.mark.parametrize("code", ["PURCHASE", "WELCOME"], ids=["plain", "qualifying"])
+def test_a_tier_that_the_clock_has_ended_buys_none(desk, code):
+    on("03-10")
+    tiering = {"basis": "POINTS", "period": "MONTH", "thresholds": {"TIER1": 900}}
+    give_rules(desk, POINT_A_DOLLAR, tiering=tiering)
+    offer(desk, twelve={"tiers": ["TIER1"]})
+    assert desk.till("1003").buy("900.00")["tier"] == "TIER1"
+    for day, time, expected in [("04-30", "23:59", (2901, 1)), ("05-01", "00:00", (2902, 1))]:
+        on(day, time)
+        (till := desk.till("1003")).prefer(1000)
+        till.reward(1, rewardId=code if day == "05-01" else "PURCHASE")
+        assert state(till) == expected
 
 
 @on_sqlite
