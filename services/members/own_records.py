@@ -85,14 +85,15 @@ def _clear_answers(keys: list[AnswerKey], person: Traces) -> None:
 
 
 def _transactions_of(ids: list[int]) -> CompoundSelect[Any]:
-    """By way of entries and reservations, as transactions have no index by member."""
+    """Transactions have no index by member, and a household may have paid for all of one."""
     theirs = select(Entry.transaction_id).where(Entry.member_id.in_(ids))
     redeemed = select(Reservation.transaction_id).where(Reservation.member_id.in_(ids))
+    bought = select(Voucher.transaction_id).where(Voucher.member_id.in_(ids))
     voids = select(Transaction.transaction_id).where(
         Transaction.type == constant(TransactionType.VOID),
-        Transaction.original_transaction_id.in_(redeemed),
+        Transaction.original_transaction_id.in_(union_all(redeemed, bought)),
     )
-    return union_all(theirs, redeemed, voids)
+    return union_all(theirs, redeemed, bought, voids)
 
 
 def _clear_references(ids: list[int], person: Traces) -> None:

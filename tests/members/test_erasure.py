@@ -12,6 +12,7 @@ from services.access import sessions
 from services.members import erased
 from services.redeeming import voucher_uses, vouchers
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
+from tests.vouchers.steps import exchange
 
 LIST = """\
 loyalty_id,first_name,last_name,email,phone,external_id,opening_balance,household,household_role
@@ -76,6 +77,19 @@ def test_erasing_a_survivor_erases_the_account_that_was_merged_into_it(desk, tmp
     desk.run("merge", "7001", "1004")
     console.send(f"{desk.page_of('001001')}/merge?other=1004", note="Zoë rang")
     assert "zq.first@example.org" in console.get(f"{page}/data").response.text
+
+    close_and_erase(console, page)
+    assert leaks_in_tables(desk) == set()
+
+
+def test_erasure_reaches_a_voucher_that_only_the_household_paid_for(desk, tmp_path):
+    console, page = enrol_by_list(desk, tmp_path)
+    desk.configure(vouchers=[VOUCHER])
+    till = desk.till().serving("7001", channel="app-KEY-88213")
+    till.reward(-960)
+    bought = exchange(till, key="five-KEY-88213")["transactionId"]
+    assert desk.balances("7001", "7002") == [0, 660]
+    assert till.void(bought, key="undo-KEY-88213").status == 200
 
     close_and_erase(console, page)
     assert leaks_in_tables(desk) == set()
