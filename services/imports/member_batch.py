@@ -73,9 +73,9 @@ _OWNERS = {
     for name in ("email_key", "external_id", "account_id")
 }
 _MERGED = Statement(
-    lambda sql: select(*(getattr(Member, name) for name in ("merged_into_id", *_KNOWN_BY))).where(
-        among(sql, Member.merged_into_id, "values")
-    )
+    lambda sql: select(
+        Member.merged_into_id, Member.id, *(getattr(Member, name) for name in _KNOWN_BY)
+    ).where(among(sql, Member.merged_into_id, "values"))
 )
 _HOUSEHOLD_IDS = _finder(Household.name, Household.id)
 _MEMBER_IDS = _finder(Member.account_id, Member.id)
@@ -122,7 +122,9 @@ class MemberBatch:
         self._merged: dict[int, list[Columns]] = defaultdict(list)
         if survivors := [key for key, each in self.by_id.items() if each["has_merged"]]:
             for into_id, *identifiers in _MERGED.rows(values=survivors):
-                self._merged[into_id].append(dict(zip(_KNOWN_BY, identifiers, strict=True)))
+                self._merged[into_id].append(
+                    dict(zip(("id", *_KNOWN_BY), identifiers, strict=True))
+                )
         self.households: dict[str, list[Columns]] = defaultdict(list)
         for member in (each for each in related if each["card"] == each["loyalty_id"]):
             self.households[member["household"]].append(member)
@@ -150,16 +152,16 @@ class MemberBatch:
             raise finding.was_erased()
         return member
 
-    def names_merged_account(self, values: Columns, stored: Columns) -> bool:
-        """By the first of the row's identifiers that tells it from its survivor."""
+    def merged_account_in(self, values: Columns, stored: Columns) -> int | None:
+        """Its id, by the first of the row's identifiers that tells it from its survivor."""
         formers = self._merged.get(stored["id"], ())
         given = values | {"loyalty_id": stored["card"]} if "loyalty_id" in values else values
         for name in (each for each in _KNOWN_BY if formers and each in given):
-            if any(each[name] == given[name] for each in formers):
-                return True
+            if ids := [each["id"] for each in formers if each[name] == given[name]]:
+                return int(min(ids))
             if given[name] == stored[name] and any(each[name] for each in formers):
                 break
-        return False
+        return None
 
     def blank_member(self, card: str | None) -> Columns:
         return _DEFAULTS | {

@@ -25,6 +25,7 @@ class _Change(NamedTuple):
     stored: Columns | None
     wanted: Columns
     closes: bool
+    former_id: int | None = None  # of the merged account that the row is about
 
 
 class Changes:
@@ -86,7 +87,7 @@ class Changes:
         for key, owner in claims.items():
             self._run.overlay[key] = owner
         for change in passed:
-            self._accept(*change)
+            self._accept(change)
 
     def _check_household(self, passed: list[_Change]) -> bool:
         first, overlay = passed[0], self._run.overlay
@@ -109,8 +110,9 @@ class Changes:
             first.row.count("pooled_points", pooled)
         return True
 
-    def _accept(self, row: Row, stored: Columns | None, wanted: Columns, closes: bool) -> None:
-        self._openings.give(row, wanted)
+    def _accept(self, change: _Change) -> None:
+        row, stored, wanted, closes, former_id = change
+        self._openings.give(row, wanted, former_id)
         row.count("members")
         row.count("listed_points", row.values.get("opening_balance", 0))
         if stored is None:
@@ -150,9 +152,9 @@ class Changes:
         """The member as the row would leave them. A blank cell keeps what is stored."""
         given = {name: v for name, v in row.values.items() if name not in _NOT_THE_MEMBERS}
         card, stored = given.pop("loyalty_id", None), self._batch.stored(row.values)
-        if stored and self._batch.names_merged_account(row.values, stored):
+        if stored and (former_id := self._batch.merged_account_in(row.values, stored)):
             row.count("merged")
-            return _Change(row, stored, stored, False)
+            return _Change(row, stored, stored, False, former_id)
         if stored and card and card != stored["card"] and _is_someone_else(stored, given):
             stored = None
         self._give_way(row, stored, given, claims)
@@ -219,7 +221,7 @@ class Changes:
 
     def _claims(self, change: _Change, claims: dict[str, str]) -> dict[str, str]:
         """The unique values that the row takes, and with an empty owner, those that it frees."""
-        row, stored, wanted, _ = change
+        row, stored, wanted, *_ = change
         if wanted is stored:  # the row of a merged account
             return {}
         taken = {f"row of {stored['id']}": str(row.line)} if stored else {}

@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 from services.base.actors import OPERATOR
+from services.imports.staging import BATCH
 from services.members import merges
 from tests.earning.conftest import POINT_A_DOLLAR, give_rules
 from tests.harness.books import expiring, import_reward, liability, load, on, report, rows_of
@@ -196,6 +197,46 @@ def test_old_lists_credit_nothing_again_and_can_be_undone(desk):
     assert desk.balances("7002") == [12]
     load(desk, "rewards", rewards)
     assert desk.balances("7002") == [312]
+
+
+def openings(desk, **points):
+    rows = "".join(f"{card[1:]},{each}\n" for card, each in points.items())
+    load(desk, "members", f"loyalty_id,opening_balance\n{rows}")
+
+
+def test_a_corrected_list_opens_each_merged_account_but_for_what_the_undo_left(desk):
+    openings(desk, c7001=1000, c7002=2000)
+    merge(desk, "7001", "7002")
+    desk.till("7001").spend(1500)
+    desk.run("import", "undo", 2)
+    for _ in range(2):
+        openings(desk, c7001=1100, c7002=2200)
+        assert desk.balances("7002") == [1100 + 2200 - 1500]
+
+
+@one_engine
+@pytest.mark.parametrize("cards", [("7001", "7002"), ("7002", "7001")])
+def test_an_undo_frees_one_accounts_opening_balance_while_the_others_stands(desk, cards):
+    openings(desk, c7001=1000)
+    openings(desk, c7002=20)
+    merge(desk, *cards)
+    desk.run("import", "undo", 2)
+    load(desk, "members", desk.run("export", "members").stdout)
+    assert desk.balances("7002") == [20]
+    for _ in range(2):
+        openings(desk, c7001=100, c7002=20)
+        assert desk.balances("7002") == [120]
+
+
+@one_engine
+def test_accounts_merged_before_their_balances_come_each_get_theirs_once(desk):
+    load(desk, "members", "loyalty_id,email\n7001,a@x.org\n7002,b@x.org\n")
+    merge(desk, "7001", "7002")
+    between = "".join(f"{8000 + n},,0\n" for n in range(BATCH))
+    rows = f"loyalty_id,email,opening_balance\n7001,,10\n,a@x.org,10\n{between}7002,,200\n"
+    for text in (rows, rows):
+        load(desk, "members", text)
+        assert desk.balances("7002") == [210]
 
 
 def test_a_list_can_still_stop_the_card_of_a_merged_account(desk):
