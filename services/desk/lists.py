@@ -105,6 +105,18 @@ def note_undone(import_id: int, points: int) -> None:
         limits.give_back(run, min(points, undo.points))
 
 
+def rename(job: Import, name: str) -> None:
+    """A group reward. Its requests' summaries start with the name, which an erasure may edit."""
+    if name == job.file_name:
+        return
+    kinds = Adjustment.kind.in_([AdjustmentKind.IMPORT, AdjustmentKind.UNDO_IMPORT])
+    for request in db.session.scalars(
+        select(Adjustment).filter_by(target=str(job.id)).where(kinds)
+    ):
+        request.summary = f"{name}: {(request.summary or '').rpartition(': ')[2]}"
+    job.file_name = name
+
+
 def _request_about(job: Import) -> Adjustment:
     """Only a group reward's has a reward code."""
     request = Adjustment(target=str(job.id))

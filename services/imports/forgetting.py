@@ -12,6 +12,7 @@ from models.members import Member
 from services.base import bounds
 from services.base.database.paging import in_batches
 from services.base.refusals import Refusal
+from services.desk import lists
 from services.imports import runs, stored_files, uploads
 from services.imports.kinds import KINDS
 from services.members import card_numbers, traces
@@ -34,7 +35,7 @@ def forget(member: Member, renamed: Mapping[str, str] | None = None) -> None:
     for import_id in db.session.scalars(select(Import.id).order_by(Import.id)).all():
         job = runs.lock(import_id) if import_id in with_a_file else runs.get(import_id)
         if job.is_group_reward:  # it knows its members only by id
-            job.file_name = person.in_names.scrub(job.file_name)
+            lists.rename(job, person.in_names.scrub(job.file_name))
             continue
         if import_id in with_a_file:
             _forget_in_file(job, person)

@@ -131,7 +131,7 @@ def test_what_would_refuse_everyone_is_refused_in_the_form_and_again_at_the_star
 
 
 def test_erasure_leaves_nothing_of_a_member_and_the_others_are_paid(desk, mia):
-    path = mia.preview_group(20_001, RICH, name="For Fay Wong and Sue Park")
+    path = mia.preview_group(20_001, RICH, name="Sorry: Mrs Wong, Mrs Park")
     mia.confirm(path)
     admin = Staff(desk, "ada")
     for card in ("3002", "3004"):
@@ -143,3 +143,4 @@ def test_erasure_leaves_nothing_of_a_member_and_the_others_are_paid(desk, mia):
     tables = ("imports", "import_problems", "adjustments", "audit_log")
     stored = str([desk.sql(f"SELECT * FROM {table}") for table in tables])
     assert "Wong" not in stored and "Park" not in stored
+    assert "Sorry: Mrs [erased], Mrs [erased]: 20,001 points each" in stored
