@@ -91,6 +91,15 @@ _INSERT_MEMBER = Statement(
 _THIS_MEMBER = update(Member).where(Member.id == bindparam("member_id"))
 _STEP_DOWN = Statement(_THIS_MEMBER.values(household_role=null()))
 _UPDATE_MEMBER = Statement(_THIS_MEMBER.values({name: bindparam(name) for name in _WRITTEN}))
+_MERGED_AWAY = update(Member).where(Member.merged_into_id == bindparam("member_id"))
+_TAKE_FROM_MERGED = [
+    Statement(
+        _MERGED_AWAY.where(getattr(Member, names[0]) == bindparam(f"own_{names[0]}")).values(
+            dict.fromkeys(names, null())
+        )
+    )
+    for names in (("email_key", "email"), ("external_id",), ("phone",))
+]
 _UPDATE_CARD = Statement(
     update(Card).where(Card.loyalty_id == bindparam("card")).values(status=bindparam("card_status"))
 )
@@ -163,6 +172,9 @@ class MemberBatch:
                 break
         return None
 
+    def was_merged_into(self, card: str, stored: Columns) -> bool:
+        return any(each["loyalty_id"] == card for each in self._merged.get(stored["id"], ()))
+
     def blank_member(self, card: str | None) -> Columns:
         return _DEFAULTS | {
             "loyalty_id": card or self._new_cards.pop(),
@@ -202,6 +214,13 @@ class MemberBatch:
         # Updates go first, as they may free an email or a primary's place.
         changed = [as_row(wanted) for _, wanted in self._updated]
         _STEP_DOWN.run_each([row for row in changed if row["household_role"]])
+        survivors = [
+            {"member_id": row["id"]} | {f"own_{name}": row[name] for name in _KNOWN_BY}
+            for row in changed
+            if row["has_merged"]
+        ]
+        for statement in _TAKE_FROM_MERGED if survivors else ():
+            statement.run_each(survivors)
         _UPDATE_MEMBER.run_each(changed)
         _UPDATE_CARD.run_each(changed + [wanted for _, wanted in self._marked])
         _INSERT_MEMBER.run_each([as_row(new) for new in self._created])

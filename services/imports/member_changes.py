@@ -229,7 +229,8 @@ class Changes:
             old, new = stored and stored[column], wanted[column]
             if new is None or new == old:
                 continue
-            if self._owner(key := f"{column} {new}", claims):
+            owner = self._owner(key := f"{column} {new}", claims)
+            if owner and not (stored and self._batch.was_merged_into(owner, stored)):
                 refusal = profiles.taken(shown, wanted[shown])
                 if row.values["identity"].startswith("external_id") and not stored:
                     refusal.sentence += " To find members by email, ignore the external_id column."

@@ -61,7 +61,7 @@ class Openings:
         ids = [member["id"] for member in listed if member["entry_count"]]
         found = _OPENINGS.rows(ids=[*ids, *survivors]) if ids else ()
         for member_id, key, import_id, is_undone in found:
-            opened.add(survivor_id := survivors.get(member_id, member_id))
+            opened.add(survivor_id := survivors.get(member_id) or member_id)
             if is_undone:
                 freed.add(survivor_id)
                 self._undone.add(key or _key(member_id))

@@ -104,6 +104,9 @@ def edit(member_id: int, changes: Mapping[str, str | None], actor: Actor) -> Non
     cleaned = clean(current_program(), Profile(**changes), member.tier)
     columns = {name: cleaned[name] for name in cleaned if name.removesuffix("_key") in changes}
     _refuse_if_taken(columns, member)
+    for former in lookup.merged_into(member):  # so that a later change lets the number go
+        if former.phone == columns.get("phone"):
+            former.phone = None
     before = _audited(member)
     _assign(member, columns)
     after = _audited(member)

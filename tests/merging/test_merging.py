@@ -239,6 +239,36 @@ def test_accounts_merged_before_their_balances_come_each_get_theirs_once(desk):
         assert desk.balances("7002") == [210]
 
 
+@pytest.mark.parametrize("by_list", [True, False])
+def test_the_survivor_can_take_a_merged_accounts_contacts_and_so_free_them(desk, by_list):
+    def give(card, **fields):
+        if by_list:
+            load(
+                desk,
+                "members",
+                f"loyalty_id,{','.join(fields)}\n{card},{','.join(fields.values())}",
+            )
+        else:
+            assert not cy.send(f"{desk.page_of(card)}/edit", **fields).errors
+
+    cy = desk.console("cy")
+    own = {"email": "tom@example.com", "phone": "+14165550112", "external_id": "T-1"}
+    old = {"email": "Renee@example.com", "phone": "+14165550111", "external_id": "CRM/7"}
+    give("1002", **own)
+    merge(desk, "001001", "1002")
+    assert "Also found byrenee@example.com+1 416-555-0111CRM/7" in cy.get(desk.page_of("1002")).text
+    assert (
+        "Another member"
+        in load(desk, "members", "loyalty_id,email\n1003,renee@example.com", fails=True).output
+    )
+
+    give("1002", **old)
+    give("1002", **own)
+    assert "Also found by" not in cy.get(desk.page_of("1002")).text
+    give("1003", **old)
+    assert desk.till().start_session(old["phone"], "PHONE_NUMBER")["loyaltyId"] == "1003"
+
+
 def test_a_list_can_still_stop_the_card_of_a_merged_account(desk):
     merge(desk, "1002", "1003")
     rows = "loyalty_id,first_name,card_status\n1003,Idun,active\n1002,Tom,lost_or_stolen\n"

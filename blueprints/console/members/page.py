@@ -51,6 +51,7 @@ def show(account_id: str) -> Page:
         return render_template(
             "members/show.html",
             standing=standing,
+            formers=lookup.merged_into(member),
             tier=tiers.standing_of(g.program, standing.member, clock.now()),
             obstacle=balances.obstacle(g.program, standing),
             options=balances.options(g.program, standing),
