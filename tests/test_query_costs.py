@@ -105,9 +105,9 @@ def test_a_tills_call_takes_a_fixed_few_round_trips_and_shares_no_row(desk, card
     costs = {name: on_the_wire(desk, call) for name, call in till_calls(desk, card).items()}
 
     assert {name: messages.count("\tReadyForQuery\t") for name, messages in costs.items()} == {
-        "reward": 4,
-        "reserve": 7,
-        "redeem": 8,
+        "reward": 3,
+        "reserve": 4,
+        "redeem": 5,
         "balance": 7,
     }
     for messages in costs.values():

@@ -80,16 +80,25 @@ _WITH_REFERENCE = Statement(
 
 @transactional
 def issue(program: Program, member_id: int, reward: Reward, actor: Actor) -> Receipt:
-    account, earlier = accounts.lock(member_id), []
-    # A retry gets its first answer, even if the account or the program has changed since.
     if reward.reference and actor.may_issue_as(reward.issuer_id):
-        earlier = with_reference(account, reward.reference)
-        if receipt := first_answer(program, reward, earlier, actor):
-            return receipt
+        account, earlier = _lock_and_recall(member_id, reward.reference)
+    else:
+        account, earlier = accounts.lock(member_id), []
+    # A retry gets its first answer, even if the account or the program has changed since.
+    if earlier and (receipt := first_answer(program, reward, earlier, actor)):
+        return receipt
     journal = Journal(program, actor)
     recorded = add(journal, account, reward, earlier)
     journal.write()
     return Receipt(recorded.transaction_id, recorded.message)
+
+
+def _lock_and_recall(member_id: int, reference: str) -> tuple[Account, list[Recorded]]:
+    locked = accounts.ask_to_lock(member_id)
+    own = _WITH_REFERENCE.rows(reference=bounds.as_seen(reference), member_id=member_id)
+    if (account := locked()).has_merged:
+        return account, with_reference(account, reference)
+    return account, [Recorded(*row) for row in own]
 
 
 def with_reference(member: merged.Survivor, reference: str) -> list[Recorded]:

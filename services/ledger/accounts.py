@@ -6,7 +6,7 @@ committed while this waited for the lock.
 
 import json
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -132,8 +132,19 @@ _CARD_STATUS = Statement(select(Card.status).where(Card.loyalty_id == bindparam(
 
 
 def lock(member_id: int) -> Account:
-    account = Account(*_LOCK_ONE.one(id=member_id), locked=True)
-    return lock(account.merged_into_id) if account.merged_into_id else account
+    return ask_to_lock(member_id)()
+
+
+def ask_to_lock(member_id: int) -> Callable[[], Account]:
+    """What is asked next is read under the lock, unless the account turns out to have merged."""
+    asked = _LOCK_ONE.ask(id=member_id)
+
+    def locked() -> Account:
+        [row] = asked()
+        account = Account(*row, locked=True)
+        return lock(account.merged_into_id) if account.merged_into_id else account
+
+    return locked
 
 
 def lock_all(member_ids: Collection[int]) -> dict[int, Account]:
@@ -167,20 +178,30 @@ def with_household(member_id: int, *, locked: bool) -> tuple[Account, list[Accou
 
 
 def load_standing(accounts: Sequence[Account], now: int) -> None:
-    """Read holds, pending points and card statuses.
+    """Read holds, pending points and card statuses."""
+    ask_standing(accounts, now)()
+
+
+def ask_standing(accounts: Sequence[Account], now: int) -> Callable[[], None]:
+    """Returns what loads it.
 
     This must be a statement of its own, after the lock: on PostgreSQL, a subquery of the locking
     statement would not see what the lock's last holder wrote.
     """
     by_id = {account.id: account for account in accounts}
-    for account in accounts:
-        account.held, account.held_lots = 0, Counter()
-    for member_id, card_status, pending, held, lots in _STANDING.rows(ids=list(by_id), now=now):
-        account = by_id[member_id]
-        account.card_status, account.pending = card_status, pending
-        if held:
-            account.held += held
-            account.held_lots.update(dict(json.loads(lots or "[]")))
+    asked = _STANDING.ask(ids=list(by_id), now=now)
+
+    def load() -> None:
+        for account in accounts:
+            account.held, account.held_lots = 0, Counter()
+        for member_id, card_status, pending, held, lots in asked():
+            account = by_id[member_id]
+            account.card_status, account.pending = card_status, pending
+            if held:
+                account.held += held
+                account.held_lots.update(dict(json.loads(lots or "[]")))
+
+    return load
 
 
 def ensure_standing(account: Account, now: int) -> None:

@@ -1,16 +1,17 @@
 """Reading members' lots into purses: as few as the work needs, however long the history."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
+from itertools import starmap
 from typing import Any
 
 from sqlalchemy import Select, bindparam, literal_column, select, text, tuple_, union_all
 
 from models.ledger import DATED_LOT, PLAIN_LOT, Allocation
 from models.ledger import Lot as StoredLot
-from services.base.database.statements import Row, Statement, among
+from services.base.database.statements import Asked, Row, Statement, among
 from services.ledger import merged
 from services.ledger.accounts import Account
 from services.ledger.lifetimes import Lifetime
@@ -84,17 +85,28 @@ class Purses:
             self._purses[account.id] = Purse(Lifetime(self._expiry, account), self._now)
         return self._purses[account.id]
 
+    def ask_first_pages(self, accounts: Iterable[Account]) -> Callable[[], None]:
+        """Returns what reads them. For most debits they are enough."""
+        new = [account for account in accounts if account.id not in self._read_to]
+        names = {f"member{n}": account.id for n, account in enumerate(new)}
+        asked: Asked = _first_pages(len(new)).ask(**names) if new else list
+
+        def read() -> None:
+            for account in new:
+                self.of(account)
+            plain = list(filter(_is_plain, self._keep(asked())))
+            for account in new:
+                page = [lot for lot in plain if lot.member_id == account.id]
+                self._turn_page(account.id, page, _FIRST_PAGE)
+
+        return read
+
     def read_enough(self, wanted: Iterable[tuple[Account, int]]) -> None:
         """For a debit of so many points from each. Their standing must be loaded."""
         needs = {account.id: (self.of(account), points) for account, points in wanted}
-        if new := [member_id for member_id in needs if member_id not in self._read_to]:
-            names = {f"member{n}": member_id for n, member_id in enumerate(new)}
-            found = list(self._keep(_first_pages(len(new)).rows(**names)))
-            for member_id in new:
-                page = [lot for lot in found if lot.member_id == member_id and _is_plain(lot)]
-                self._turn_page(member_id, page, _FIRST_PAGE)
+        self.ask_first_pages([purse.lifetime.account for purse, _ in needs.values()])()
         for member_id, (purse, points) in needs.items():
-            while (last := self._read_to[member_id]) and _free_up_to(purse, last) < points:
+            while (last := self._read_to[member_id]) and not _has_up_to(purse, last, points):
                 after = {"day": last.earned_on, "at": last.earned_at, "lot": last.id}
                 page = list(self._keep(_NEXT_PAGE.rows(member=member_id, **after)))
                 self._turn_page(member_id, page, _LATER_PAGE)
@@ -162,7 +174,7 @@ class Purses:
         return self._formers[account.id]
 
     def _keep(self, rows: Iterable[Row]) -> Iterator[Lot]:
-        for lot in (Lot(*row) for row in rows):
+        for lot in starmap(Lot, rows):
             if lot.member_id in self._purses:
                 yield self._purses[lot.member_id].lots.setdefault(lot.id, lot)
 
@@ -179,6 +191,10 @@ def _is_plain(lot: Lot) -> bool:
     return lot.last_day is None and lot.arrived_on is None
 
 
-def _free_up_to(purse: Purse, last: Lot) -> int:
-    in_order = (lot for lot in purse.lots.values() if _is_plain(lot) and lot.age <= last.age)
-    return sum(map(purse.free, in_order))
+def _has_up_to(purse: Purse, last: Lot, points: int) -> bool:
+    """Whether the plain lots that have been read in order have so many points free."""
+    age = last.age
+    for lot in purse.lots.values():
+        if _is_plain(lot) and lot.age <= age and (points := points - purse.free(lot)) <= 0:
+            return True
+    return points <= 0

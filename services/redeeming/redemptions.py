@@ -16,7 +16,7 @@ from models.ledger import Hold, Reservation, ReservationState, TransactionType
 from services.access.sessions import Session
 from services.base import audit, bounds, clock
 from services.base.actors import Actor
-from services.base.database.statements import Statement, constant
+from services.base.database.statements import Asked, Statement, constant
 from services.base.database.transactions import transactional
 from services.base.refusals import Reason, Refusal
 from services.ledger import accounts, merged
@@ -77,9 +77,12 @@ _END = Statement(
     .where(Reservation.id == bindparam("key"))
     .where(Reservation.state == constant(ReservationState.OPEN))
     .values({name: bindparam(name) for name in _ENDING})
+    .returning(Reservation.id)
 )
 _RELEASE_HOLDS = Statement(
-    update(Hold).where(Hold.reservation_id == bindparam("key")).values(held_until=null())
+    update(Hold)
+    .where(Hold.reservation_id == bindparam("key"), Hold.held_until.is_not(None))
+    .values(held_until=null())
 )
 
 
@@ -181,16 +184,19 @@ def add(
         posting.id,
         posting.row["reference"],
     )
-    if held.refusal_unless_open(now) or (owner.locked and not _end(held.id, *ending)):
-        # Read again, now that the lock is ours.
-        raise _Ended((find(claim.token, journal.actor, None) or claim).held, now)
-
+    if held.refusal_unless_open(now):
+        raise _read_again(claim, journal)
+    ended = _end(held.id, *ending) if owner.locked else None
     members = [touched[member_id] for member_id in sorted(claim.members)]
-    accounts.load_standing(members, now)
-    accounts.present_card(owner, session.card)
-    contributions.require_eligible(owner, members)
+    load_standing = accounts.ask_standing(members, now)
     covered = {member_id: dict(pieces) for member_id, (_, pieces) in claim.parts.items()}
     journal.purses.read_lots(covered, [touched[member_id] for member_id in covered])
+    if ended and not ended():
+        raise _read_again(claim, journal)
+
+    load_standing()
+    accounts.present_card(owner, session.card)
+    contributions.require_eligible(owner, members)
     for member_id, (value_minor, pieces) in sorted(claim.parts.items()):
         account = touched[member_id]
         if not account.locked:
@@ -211,7 +217,8 @@ def cancel(token: str, member_id: int, actor: Actor, reason: str | None = None) 
         return False
     if refusal := held.refusal_unless_open(clock.now()):
         raise refusal
-    return _end(held.id, ReservationState.CANCELLED, clock.now(), actor, reason)
+    ended = _end(held.id, ReservationState.CANCELLED, clock.now(), actor, reason)
+    return bool(ended())
 
 
 @transactional
@@ -248,12 +255,17 @@ def _end(
     reason: str | None,
     transaction_id: str | None = None,
     reference: str | None = None,
-) -> bool:
+) -> Asked:
+    """The answer has a row unless it had ended already."""
     values = (state.value, when, actor and actor.name, reason, transaction_id, reference)
-    ended = _END.run(key=reservation_id, **dict(zip(_ENDING, values, strict=True)))
-    if ended:
-        _RELEASE_HOLDS.run(key=reservation_id)
-    return bool(ended)
+    ended = _END.ask(key=reservation_id, **dict(zip(_ENDING, values, strict=True)))
+    _RELEASE_HOLDS.run_each([{"key": reservation_id}])
+    return ended
+
+
+def _read_again(claim: Claim, journal: Journal) -> _Ended:
+    """Now that the lock is ours."""
+    return _Ended((find(claim.token, journal.actor, None) or claim).held, journal.now)
 
 
 def _not_found(why: str | None) -> Refusal:

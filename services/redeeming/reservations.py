@@ -41,8 +41,10 @@ _POINTS_TODAY = Statement(
     )
 )
 _BLANK = dict.fromkeys(column.name for column in Reservation.__table__.columns)
-_INSERT = Statement(insert_row(Reservation).returning(Reservation.id))
-_INSERT_HOLD = Statement(insert_row(Hold))
+_INSERT = Statement(insert_row(Reservation))
+# By its token, so that nothing waits for the reservation's id.
+_ITS_ID = select(Reservation.id).where(Reservation.token == bindparam("token")).scalar_subquery()
+_INSERT_HOLD = Statement(insert_row(Hold).values(reservation_id=_ITS_ID))
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,7 @@ class Quote(NamedTuple):
     pool: Pool
     tier: str
     parts: list[tuple[Account, int]]
+    purses: Purses
     now: int
 
     @property
@@ -82,7 +85,12 @@ def quote(
 
     member, household = accounts.with_household(session.member_id, locked=locked)
     now = clock.now()
-    accounts.load_standing(household, now)
+    purses = Purses(program.settings.expiry, now)
+    load_standing = accounts.ask_standing(household, now)
+    read_lots = purses.ask_first_pages(household if member.draws_on_household else [member])
+    room = allowance_left(program, member, now, offer.points)
+    load_standing()
+    read_lots()
     accounts.present_card(member, session.card)
     if refusal := member.bar_to_redeeming():
         raise refusal
@@ -93,18 +101,18 @@ def quote(
         named = contributions.check_named(program, member, household, order.contributions, offer)
     tier = tiers.standing_of(program, member, now).tier
     rule = _judge(program, member, tier, offer, now)
-    if (room := allowance_left(program, member, now, offer.points)) < offer.points:
+    if room < offer.points:
         why = f"The member's open reservations leave room for {program.formats.points(room)}."
         raise Refusal(Reason.OVER_ALLOWANCE, why)
     pool = Pool.open_to(member, household)
     parts = contributions.fund(program, member, pool, offer.points, named)
-    return Quote(offer, rule, member, pool, tier, parts, now)
+    return Quote(offer, rule, member, pool, tier, parts, purses, now)
 
 
 @transactional
 def reserve(program: Program, session: Session, order: Order, actor: Actor) -> Reserved:
     quoted = quote(program, session, order, actor, locked=True)
-    offer, rule, member, pool, tier, parts, now = quoted
+    offer, rule, member, pool, tier, parts, purses, now = quoted
     reserved = Reserved(
         token=tokens.new_id(),
         expires_at=now + offer.hold,
@@ -115,7 +123,8 @@ def reserve(program: Program, session: Session, order: Order, actor: Actor) -> R
         pool=pool,
         tier=tier,
     )
-    _hold(program, _store(reserved, order, rule, actor, now), reserved, parts, now)
+    _store(reserved, order, rule, actor, now)
+    _hold(reserved, parts, purses, now)
     return reserved
 
 
@@ -154,7 +163,7 @@ def _judge(program: Program, member: Account, tier: str, offer: Offer, now: int)
     )
 
 
-def _store(reserved: Reserved, order: Order, rule: RuleInForce, actor: Actor, now: int) -> int:
+def _store(reserved: Reserved, order: Order, rule: RuleInForce, actor: Actor, now: int) -> None:
     offer = reserved.offer
     lines = [item.model_dump() | {"quantity": quantity} for item, quantity in offer.lines]
     row = _BLANK | {
@@ -178,25 +187,19 @@ def _store(reserved: Reserved, order: Order, rule: RuleInForce, actor: Actor, no
         "fulfilment_email_key": offer.email_key,
         "state": ReservationState.OPEN.value,
     }
-    return int(_INSERT.one(**row)[0])
+    _INSERT.run_each([row])
 
 
-def _hold(
-    program: Program,
-    reservation_id: int,
-    reserved: Reserved,
-    parts: list[tuple[Account, int]],
-    now: int,
-) -> None:
+def _hold(reserved: Reserved, parts: list[tuple[Account, int]], purses: Purses, now: int) -> None:
     values = contributions.split(reserved.value_minor, [points for _, points in parts])
-    purses, holds = Purses(program.settings.expiry, now), []
     purses.read_enough(parts)
+    holds = []
     for (account, points), value_minor in zip(parts, values, strict=True):
         covered = purses.of(account).choose(points)
         account.held += points
         holds.append(
             {
-                "reservation_id": reservation_id,
+                "token": reserved.token,
                 "member_id": account.id,
                 "points": points,
                 "value_minor": value_minor,

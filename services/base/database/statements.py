@@ -7,6 +7,7 @@ type processing, so JSON goes in as text and SQLite's booleans come out as 0 and
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar, copy_context
+from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
+Asked = Callable[[], list[Row]]
 
 _Binder = Callable[[Mapping[str, Any]], object]
 _Lengths = tuple[tuple[str, int], ...]  # of the short lists, by parameter
@@ -59,6 +61,15 @@ class Statement:
 
     def rows(self, **values: Any) -> list[Row]:
         return self._run(values, lambda cursor: list(cursor.fetchall()))
+
+    def ask(self, **values: Any) -> Asked:
+        """For rows that are needed later. What is asked in a pipeline shares one round trip."""
+        if (pipeline := pipelining.get()) is None:
+            return self.rows(**values).copy
+        connection = _connection()
+        sql, bound = self._bind(connection.dialect, values, is_pipelined=True)
+        call = _guarded(connection, sql, pipeline.add, sql, bound)
+        return partial(_guarded, connection, sql, call.fetchall)
 
     def first(self, **values: Any) -> Row | None:
         rows = self.rows(**values)
