@@ -29,8 +29,8 @@ from models.base import WHOLE, db
 from models.books import DayTotal, LotTotal
 from models.ledger import Allocation, Entry, Lot, Transaction, TransactionType
 from services.base import clock
-from services.base.database.statements import Statement, constant, insert_row, total
-from services.base.database.transactions import transactional
+from services.base.database.statements import Statement, constant, insert_row, run_sql, total
+from services.base.database.transactions import snapshot, transactional
 from services.program.current import lock_program
 
 Totals = type[DayTotal] | type[LotTotal]
@@ -60,6 +60,8 @@ _ENDS = Statement(
         )
     )
 )
+# Or PostgreSQL would read the whole ledger for each batch.
+_BY_INDEX = "SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off"
 _WRITERS = text(
     "SELECT virtualtransaction FROM pg_locks WHERE relation = 'transactions'::regclass "
     "AND database = (SELECT oid FROM pg_database WHERE datname = current_database()) "
@@ -106,7 +108,10 @@ def fold() -> None:
         through = (
             db.session.scalar(later.order_by(Transaction.id).offset(_BATCH).limit(1)) or settled
         )
-        sums = {each: add_up(each, Run(after, through)) for each in KEYS}
+        with snapshot():
+            if db.engine.dialect.name == "postgresql":
+                run_sql(_BY_INDEX)
+            sums = {each: add_up(each, Run(after, through)) for each in KEYS}
         if not sums[DayTotal]:  # a damaged ledger, which `verify` names
             return
         _add(sums, after, through)
@@ -159,7 +164,9 @@ def _entries(wanted: ColumnElement[bool]) -> Any:
     voided = select(original.type).where(
         original.transaction_id == Transaction.original_transaction_id
     )
-    first = select(func.min(sibling.id)).where(sibling.transaction_id == Entry.transaction_id)
+    # The sum keeps PostgreSQL from walking all entries by id, as it would with no statistics.
+    its_id = sibling.id + literal_column("0")
+    first = select(func.min(its_id)).where(sibling.transaction_id == Entry.transaction_id)
     is_void = Transaction.type == constant(TransactionType.VOID)
     worked_out: dict[str, Any] = {
         "voided_type": case((is_void, voided.scalar_subquery())),
