@@ -14,20 +14,25 @@ from tests.harness.server import pointdesk
 PARTS = ("tills", "history", "scale", "batches", "tuning")
 
 
-def history(target, chosen, results):
-    till = replace(target.desk.till(), session="s2")
+def history(site, chosen, results, lots):
+    desk = site.populated(f"many_{lots}", chosen.small, chosen.long_history, dated=lots == "dated")
+    till = replace(desk.till(), session="s2")
     for _ in range(100):  # enough for the member with the short history to keep spending
         till.reward(100_000)
     # The page goes first, as a round of spending leaves open holds that only one side would show.
     labels = {"member": "Member page", "reward": "Reward", "spend": "Reserve and redeem"}
-    for name, label in labels.items():
-        cases = {case: (target, case) for case in (f"short {name}", f"long {name}")}
-        results |= load.alternate(cases, chosen.rounds, chosen.seconds)
-        slower = results[f"short {name}"].over(results[f"long {name}"])
-        yield f"{label}: times as slow with a long history", f"{slower:.2f}"
+    with load.Target(desk, chosen.small) as target:
+        for name, label in labels.items():
+            cases = {(lots, name, n): (target, f"{n} {name}") for n in ("short", "long")}
+            results |= load.alternate(cases, chosen.rounds, chosen.seconds)
+            slower = results[lots, name, "short"].over(results[lots, name, "long"])
+            yield f"{label}: times as slow with many {lots} lots", f"{slower:.2f}"
+    pointdesk(desk.environ, "verify")
+    desk.disconnect()
 
 
-def tuning(desk, chosen):
+def tuning(site, chosen):
+    desk = site.populated("tuning", chosen.small, 10)
     shapes, measured = [(1, 4), (2, 1), (2, 2), (2, 4), (2, 8), (4, 2)], defaultdict(load.Result)
     for _ in range(min(chosen.rounds, 3)):
         for workers, threads in shapes:
@@ -36,6 +41,8 @@ def tuning(desk, chosen):
             ) as target:
                 target.load("reward", 1)
                 target.load("reward", chosen.seconds, measured[workers, threads])
+    pointdesk(desk.environ, "verify")
+    desk.disconnect()
     for (workers, threads), result in measured.items():
         yield (
             f"Rewards with {workers} workers × {threads} threads",
@@ -48,15 +55,11 @@ def measure(engine, chosen):
     with instances.site(engine) as site:
         if "tills" in chosen.parts:
             yield from tills.run(site, chosen, results)
-        if {"history", "tuning"} & {*chosen.parts}:
-            desk = site.populated("small", chosen.small, chosen.long_history)
-            if "history" in chosen.parts:
-                with load.Target(desk, chosen.small) as small:
-                    yield from history(small, chosen, results)
-            if "tuning" in chosen.parts:
-                yield from tuning(desk, chosen)
-            pointdesk(desk.environ, "verify")
-            desk.disconnect()
+        if "history" in chosen.parts:
+            for lots in ("plain", "dated"):
+                yield from history(site, chosen, results, lots)
+        if "tuning" in chosen.parts:
+            yield from tuning(site, chosen)
         if "scale" in chosen.parts:
             yield from large.run(site, chosen, results)
         yield (

@@ -36,11 +36,11 @@ class Site:
         logs.configure("WARNING")  # quiets this process only: servers log every request
         return desk
 
-    def populated(self, name, members, long_history):
+    def populated(self, name, members, long_history, *, dated=False):
         say(f"Making {members:,} members…")
         desk = self.desk(name)
         desk.configure(limits={"reservation_allowance": 10**9})
-        population.populate(desk, members, long_history)
+        population.populate(desk, members, long_history, dated=dated)
         return desk
 
 

@@ -35,7 +35,8 @@ def _guid(kind, number):
     return f"'0000000{kind}-0000-7000-8000-' || {text(f'100000000000 + {number}')}"
 
 
-def populate(desk, members, long_history):
+def populate(desk, members, long_history, *, dated=False):
+    """With `dated`, the long history's lots came late, or have their own last day, in turn."""
     desk.sql("CREATE TABLE floor (id INTEGER PRIMARY KEY, hits BIGINT)")
     desk.sql("CREATE TABLE names (id INTEGER PRIMARY KEY, given TEXT, family TEXT)")
     desk.sql(
@@ -48,7 +49,7 @@ def populate(desk, members, long_history):
         program.year()
         program.people()
         fill.run()
-        program.long_history()
+        program.long_history(dated)
         program.copies()
         fill.run()
         program.totals()
@@ -176,7 +177,7 @@ class _Population:
             undone=0,
         )
 
-    def long_history(self):
+    def long_history(self, dated):
         rows, owner = self.fill.numbers(self.long), f"CAST({self.members + 1} AS BIGINT)"
         at, lot_id = f"{self.start} + n * {self.long_step}", f"{owner} * {2**32} + n"
         self._transactions(rows, 3, owner, at, type="'ADHOC_REWARD'", **_EARNED)
@@ -187,7 +188,12 @@ class _Population:
             balance_after=f"n * {_SMALL_REWARD}",
             lot_id=lot_id,
         )
-        self._lots(rows, owner, at, id=lot_id, points=_SMALL_REWARD, remaining=_SMALL_REWARD)
+        points = dict.fromkeys(("points", "remaining"), _SMALL_REWARD)
+        dates = {
+            "arrived_on": when("n % 2 = 0", self.fill.day(at)),
+            "last_day": when("n % 2 = 1", self.fill.day(f"{at} + {2 * _YEAR}")),
+        }
+        self._lots(rows, owner, at, id=lot_id, **points, **(dates if dated else {}))
 
     def copies(self):
         """The rows that follow from the members and the reservations."""
@@ -229,8 +235,9 @@ class _Population:
         )
         fill.run()
         fill.insert(
-            *("lot_totals", "day_totals WHERE sign = 1 GROUP BY booked_on"),
+            *("lot_totals", "lots GROUP BY 1, 2"),
             booked_on="booked_on",
+            lasts_into="substr(last_day, 1, 7)",
             earned_in="substr(booked_on, 1, 7)",
             points="sum(points)",
             **mark,

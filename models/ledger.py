@@ -13,9 +13,10 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from models.base import Base, Document, Serial, partial_index
 from models.members import Member
 
-# Plain lots fall due in the order that they were earned, so a debit reads only the first few.
+# Plain lots fall due in the order that they were earned. See `services.ledger.queues`.
 PLAIN_LOT = "remaining > 0 AND last_day IS NULL AND arrived_on IS NULL"
 DATED_LOT = "remaining > 0 AND (last_day IS NOT NULL OR arrived_on IS NOT NULL)"
+_BY_AGE = ("earned_on", "earned_at", "id")
 
 BY_STAFF = 0  # in place of a reservation's partner, whose ids start at 1
 
@@ -149,10 +150,8 @@ class Lot(Base):
     __tablename__ = "lots"
     __table_args__ = (
         CheckConstraint("remaining >= 0 AND expired >= 0 AND undone >= 0", name="not_negative"),
-        partial_index(
-            "ix_lots_plain", "member_id", "earned_on", "earned_at", "id", where=PLAIN_LOT
-        ),
-        partial_index("ix_lots_dated", "member_id", where=DATED_LOT),
+        partial_index("ix_lots_plain", "member_id", *_BY_AGE, where=PLAIN_LOT),
+        partial_index("ix_lots_dated", "member_id", "last_day", *_BY_AGE, where=DATED_LOT),
         partial_index(
             "ix_lots_pending", "member_id", "available_at", where="available_at IS NOT NULL"
         ),

@@ -13,6 +13,7 @@ from sqlalchemy import event
 
 from models.base import db
 from services.base import clock
+from services.ledger import totals
 from services.operations import housekeeping
 
 # No request may read all of one of these, or write a row that every member shares.
@@ -176,6 +177,49 @@ def test_no_batch_reads_a_whole_table_while_tills_wait_for_it(desk, tmp_path):
     for step in ("INSERT INTO members", "'EXPIRY'", "DELETE FROM member_sessions"):
         assert any(step in statement for statement in written), step
     assert whole_table_reads(desk, written) == []
+
+
+@pytest.mark.engine("sqlite")
+def test_a_reservation_reads_one_page_of_however_many_lots(desk, tmp_path):
+    (rewards := tmp_path / "rewards.csv").write_text(
+        "loyalty_id,business_unit,issuer_id,reward_id,points,reference,expires_on\n"
+        + "".join(f"1004,GROCERY,SHOP,PURCHASE,500,{n},{2040 + n}-01-01\n" for n in range(50))
+    )
+    desk.run("import", "rewards", rewards)
+    till = desk.till("1004")
+
+    [lots] = [each for each in cost(desk, lambda: till.reserve(500)) if "lots.earned_at" in each]
+    with closing(sqlite3.connect(Path(desk.app.instance_path) / "pointdesk.db")) as database:
+        assert len(database.execute(lots).fetchall()) < 10
+        assert "TEMP B-TREE" not in str(database.execute(f"EXPLAIN QUERY PLAN {lots}").fetchall())
+
+
+@pytest.mark.engine("postgresql")
+@pytest.mark.parametrize("has_statistics", [False, True])
+def test_a_fold_after_a_large_import_scans_no_whole_table(desk, tmp_path, has_statistics):
+    count = 3000
+    (members := tmp_path / "members.csv").write_text(
+        "loyalty_id,opening_balance\n" + "".join(f"9{n:05},10\n" for n in range(count))
+    )
+    desk.run("import", "members", members)
+
+    if has_statistics:
+        desk.sql("ANALYZE")
+
+    with desk.context():
+        engine, plans = db.engine, []
+
+        @event.listens_for(engine, "before_cursor_execute")
+        def explain(connection, cursor, statement, values, *_):
+            if "GROUP BY" in statement:
+                cursor.execute(f"EXPLAIN {statement}", values)
+                plans.append(str(cursor.fetchall()))
+
+        totals.fold()
+        event.remove(engine, "before_cursor_execute", explain)
+
+    assert len(plans) == 2
+    assert not re.search("Seq Scan on (entries|lots)|using pk_entries", str(plans))
 
 
 def most_rows_in(step):

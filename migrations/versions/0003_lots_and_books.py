@@ -230,7 +230,7 @@ def _create_indexes() -> None:
     plain = "remaining > 0 AND last_day IS NULL AND arrived_on IS NULL"
     index("plain", "lots", "member_id earned_on earned_at id", plain)
     dated = "remaining > 0 AND (last_day IS NOT NULL OR arrived_on IS NOT NULL)"
-    index("dated", "lots", "member_id", dated)
+    index("dated", "lots", "member_id last_day earned_on earned_at id", dated)
     index("pending", "lots", "member_id available_at", "available_at IS NOT NULL")
     index("pending_until", "lots", "available_at", "available_at IS NOT NULL")
     index("owing", "lots", "member_id", "owed > 0")

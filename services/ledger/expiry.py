@@ -24,8 +24,9 @@ from services.events.outbox import Outbox
 from services.ledger import accounts
 from services.ledger.accounts import Account
 from services.ledger.journal import Journal
-from services.ledger.lots import IS_DATED, IS_PLAIN, Purses
+from services.ledger.lots import Purses
 from services.ledger.purses import Pieces
+from services.ledger.queues import IS_DATED, IS_PLAIN
 from services.program.current import Program, current_program
 from services.program.settings import Expiry
 

@@ -11,7 +11,7 @@ from services.base.database.statements import Statement, total
 from services.base.days import NEVER, Day
 from services.ledger.accounts import Account
 from services.ledger.lifetimes import Lifetime
-from services.ledger.lots import IS_DATED, IS_PLAIN
+from services.ledger.queues import IS_DATED, IS_PLAIN
 from services.program.current import Program
 from services.program.settings import Expiry
 

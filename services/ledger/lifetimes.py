@@ -28,6 +28,12 @@ class Lifetime:
             day = min(day, lapsed_on)
         return min(day, self.limit)
 
+    def keeps_order(self, own: Day | None, arrived_on: Day | None) -> bool:
+        """Whether inactivity brings no later lot of this kind ahead of one with these dates."""
+        if (own or arrived_on) and self.expiry.inactive_months and self.account.lapsed_on:
+            return False
+        return own is None or own < self.limit
+
     def share_activity(self, other: Account, today: Day) -> None:
         """For a merge: the later of the two counts. It revives nothing either."""
         account, limit = self.account, self.limit

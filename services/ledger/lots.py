@@ -1,62 +1,33 @@
 """Reading members' lots into purses: as few as the work needs, however long the history."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import fields
-from functools import cache
 from itertools import starmap
-from typing import Any
 
-from sqlalchemy import Select, bindparam, literal_column, select, text, tuple_, union_all
+from sqlalchemy import bindparam, select, text, union_all
 
-from models.ledger import DATED_LOT, PLAIN_LOT, Allocation
+from models.ledger import Allocation
 from models.ledger import Lot as StoredLot
-from services.base.database.statements import Asked, Row, Statement, among
-from services.ledger import merged
+from services.base.database.statements import Row, Statement, among
+from services.ledger import merged, queues
 from services.ledger.accounts import Account
 from services.ledger.lifetimes import Lifetime
 from services.ledger.purses import Lot, Purse, Shift
+from services.ledger.queues import IS_DATED, IS_PLAIN, LOTS, Queue
 from services.program.settings import Expiry
 
-IS_PLAIN, IS_DATED = text(PLAIN_LOT), text(DATED_LOT)
-
-_FIRST_PAGE, _LATER_PAGE = 8, 200
-_LOTS = select(*(getattr(StoredLot, each.name) for each in fields(Lot)))
-_AGE = (StoredLot.earned_on, StoredLot.earned_at, StoredLot.id)
 _SHIFTS = select(*(getattr(Allocation, name) for name in Shift._fields)).order_by(Allocation.id)
-
-
-def _oldest_plain(member: str, count: int) -> Select[*tuple[Any, ...]]:
-    theirs = _LOTS.where(StoredLot.member_id == bindparam(member), IS_PLAIN)
-    return theirs.order_by(*_AGE).limit(literal_column(str(count)))
-
-
-@cache
-def _first_pages(members: int) -> Statement:
-    """Every dated lot, and the oldest plain ones, of a whole household in one round trip."""
-    parts = []
-    for name in map("member{}".format, range(members)):
-        parts.append(_LOTS.where(StoredLot.member_id == bindparam(name), IS_DATED))
-        parts.append(select(_oldest_plain(name, _FIRST_PAGE).subquery()))
-    return Statement(union_all(*parts))
-
-
-_NEXT_PAGE = Statement(
-    _oldest_plain("member", _LATER_PAGE).where(
-        tuple_(*_AGE) > tuple_(bindparam("day"), bindparam("at"), bindparam("lot"))
-    )
-)
 _ALL_UNSPENT = Statement(
     lambda sql: union_all(
-        *(_LOTS.where(among(sql, StoredLot.member_id, "ids"), it) for it in (IS_PLAIN, IS_DATED))
+        *(LOTS.where(among(sql, StoredLot.member_id, "ids"), it) for it in (IS_PLAIN, IS_DATED))
     )
 )
-_BY_ID = Statement(lambda sql: _LOTS.where(among(sql, StoredLot.id, "ids")))
+_BY_ID = Statement(lambda sql: LOTS.where(among(sql, StoredLot.id, "ids")))
 _EXTENDING = Statement(
-    lambda sql: _LOTS.where(among(sql, StoredLot.origin_id, "ids")).order_by(StoredLot.id)
+    lambda sql: LOTS.where(among(sql, StoredLot.origin_id, "ids")).order_by(StoredLot.id)
 )
 _BETWEEN = Statement(
-    _LOTS.where(StoredLot.id.between(bindparam("first"), bindparam("last"))).order_by(StoredLot.id)
+    LOTS.where(StoredLot.id.between(bindparam("first"), bindparam("last"))).order_by(StoredLot.id)
 )
 _OWING = Statement(
     select(StoredLot.id).where(StoredLot.member_id == bindparam("member"), text("owed > 0"))
@@ -76,8 +47,8 @@ class Purses:
     def __init__(self, expiry: Expiry, now: int) -> None:
         self._expiry, self._now = expiry, now
         self._purses: dict[int, Purse] = {}
-        # By member, the last plain lot that was read in order; None once there are no more.
-        self._read_to: dict[int, Lot | None] = {}
+        # By member, the last lot that was read of each queue that may have more.
+        self._read_to: dict[int, list[Lot]] = {}
         self._formers: dict[int, dict[int, merged.Former]] = {}
 
     def of(self, account: Account) -> Purse:
@@ -88,33 +59,33 @@ class Purses:
     def ask_first_pages(self, accounts: Iterable[Account]) -> Callable[[], None]:
         """Returns what reads them. For most debits they are enough."""
         new = [account for account in accounts if account.id not in self._read_to]
-        names = {f"member{n}": account.id for n, account in enumerate(new)}
-        asked: Asked = _first_pages(len(new)).ask(**names) if new else list
+        asked = queues.ask_first_pages([account.id for account in new])
 
         def read() -> None:
             for account in new:
                 self.of(account)
-            plain = list(filter(_is_plain, self._keep(asked())))
-            for account in new:
-                page = [lot for lot in plain if lot.member_id == account.id]
-                self._turn_page(account.id, page, _FIRST_PAGE)
+                self._read_to[account.id] = []
+            self._keep_pages(asked(), queues.FIRST_PAGE)
 
         return read
 
     def read_enough(self, wanted: Iterable[tuple[Account, int]]) -> None:
         """For a debit of so many points from each. Their standing must be loaded."""
-        needs = {account.id: (self.of(account), points) for account, points in wanted}
-        self.ask_first_pages([purse.lifetime.account for purse, _ in needs.values()])()
-        for member_id, (purse, points) in needs.items():
-            while (last := self._read_to[member_id]) and not _has_up_to(purse, last, points):
-                after = {"day": last.earned_on, "at": last.earned_at, "lot": last.id}
-                page = list(self._keep(_NEXT_PAGE.rows(member=member_id, **after)))
-                self._turn_page(member_id, page, _LATER_PAGE)
+        wanted = list(wanted)
+        self.ask_first_pages(account for account, _ in wanted)()
+        for account, points in wanted:
+            ends, enough = self._read_to[account.id], []
+            while ends:
+                if queues.is_far_enough(self.of(account), end := ends.pop(), points):
+                    enough.append(end)
+                else:
+                    self._keep_pages(queues.page_after(end), queues.LATER_PAGE)
+            ends += enough
 
     def read_all(self, accounts: Collection[Account]) -> None:
         for account in accounts:
             self.of(account)
-            self._read_to[account.id] = None
+            self._read_to[account.id] = []
         list(self._keep(_ALL_UNSPENT.rows(ids=[account.id for account in accounts])))
 
     def read_history(self, account: Account) -> list[Lot]:
@@ -178,23 +149,14 @@ class Purses:
             if lot.member_id in self._purses:
                 yield self._purses[lot.member_id].lots.setdefault(lot.id, lot)
 
-    def _turn_page(self, member_id: int, page: list[Lot], size: int) -> None:
-        last = max(page, key=lambda lot: lot.age) if len(page) == size else None
-        self._read_to[member_id] = last
+    def _keep_pages(self, rows: Iterable[Row], size: int) -> None:
+        pages = defaultdict(list)
+        for lot in self._keep(rows):
+            pages[lot.member_id, Queue.of(lot)].append(lot)
+        for (member_id, _), page in pages.items():
+            if len(page) == size:
+                self._read_to[member_id].append(max(page, key=queues.place))
 
 
 def allocated(transaction_id: str, member_id: int) -> list[Shift]:
     return [Shift(*row) for row in _ALLOCATED.rows(transaction=transaction_id, member=member_id)]
-
-
-def _is_plain(lot: Lot) -> bool:
-    return lot.last_day is None and lot.arrived_on is None
-
-
-def _has_up_to(purse: Purse, last: Lot, points: int) -> bool:
-    """Whether the plain lots that have been read in order have so many points free."""
-    age = last.age
-    for lot in purse.lots.values():
-        if _is_plain(lot) and lot.age <= age and (points := points - purse.free(lot)) <= 0:
-            return True
-    return points <= 0

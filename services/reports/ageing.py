@@ -14,7 +14,7 @@ from services.base import days
 from services.base.database.statements import total
 from services.base.days import Day, Month
 from services.ledger import totals
-from services.ledger.lots import IS_DATED, IS_PLAIN
+from services.ledger.queues import IS_DATED, IS_PLAIN
 from services.reports import valuation
 from services.reports.books import Books, booked_after
 from services.reports.periods import Period

@@ -1,5 +1,8 @@
 """Which points a debit, a hold and an undo move. Points last one month here."""
 
+from datetime import date, timedelta
+from random import Random
+
 import pytest
 
 from models.ledger import TransactionType
@@ -9,7 +12,7 @@ from services.desk import closing
 from services.ledger import accounts
 from services.ledger.journal import Journal
 from services.program.current import current_program
-from tests.harness.books import expiring, import_reward, liability, on, report
+from tests.harness.books import expiring, import_reward, liability, load, on, report
 
 CARD = "1004"
 
@@ -118,6 +121,69 @@ def test_a_debit_takes_what_falls_due_soonest_however_many_lots_it_must_read(des
 
     desk.till(CARD).spend(945)
     assert expiring(desk.till(CARD)) == [("2031-04-19", 35), ("2031-04-20", 50), ("2035-01-01", 7)]
+
+
+def import_rewards(desk, card, dates):
+    """Of 100 points each, from pairs of the day earned and the last day."""
+    rows = (
+        f"{card},100,{day},R-{day},{last_day},GROCERY,SHOP,PURCHASE\n" for day, last_day in dates
+    )
+    headings = "loyalty_id,points,date,reference,expires_on,business_unit,issuer_id,reward_id\n"
+    load(desk, "rewards", headings + "".join(rows))
+
+
+def unspent(desk):
+    """The day earned and the last day of each lot that has points, in order."""
+    theirs = f"FROM lots WHERE member_id = {desk.member(CARD).id} AND remaining > 0"
+    return sorted(map(tuple, desk.sql(f"SELECT earned_on, coalesce(last_day, '') {theirs}")))
+
+
+def day_of_2031(number):
+    return (date(2031, 1, 1) + timedelta(days=number)).isoformat()
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_many_lots_of_every_kind_go_in_the_order_that_they_fall_due(desk, till, seed):
+    desk.configure(expiry={"after_months": 12})
+    on("12-31")
+    pick = Random(seed)
+    earned = [day_of_2031(n) for n in pick.sample(range(360), 290)]
+    own = [(day, day_of_2031(pick.randrange(365, 420))) for day in earned[:230]]
+    plain, given = ([(day, "") for day in part] for part in (earned[230:260], earned[260:]))
+    import_rewards(desk, CARD, own + plain)
+    desk.till("1003").reward(-desk.balances("1003")[0])
+    import_rewards(desk, "1003", given)
+    desk.partners["app"] = desk.run_json("partner", "add", "app", "--manage-members")
+    assert desk.till("1003", "app").transfer(CARD, 3000).status == 200
+
+    left = sorted(own + plain + given, key=lambda it: (it[1] or f"2032{it[0][4:]}", it[0]))
+    for lots in (5, 9, 20, 215, 30):
+        assert desk.till(CARD).reward(-100 * lots).status == 200
+        left = left[lots:]
+        assert unspent(desk) == sorted(left)
+
+
+def test_lots_that_inactivity_ends_together_go_oldest_first_whatever_their_own_days(desk, till):
+    desk.configure(expiry={"inactive_months": 3})
+    on("02-01")
+    dates = [(day_of_2031(n), day_of_2031(900 - n)) for n in range(20)]
+    import_rewards(desk, CARD, dates)
+
+    desk.till(CARD).spend(500)
+    assert unspent(desk) == dates[5:]
+
+
+def test_after_a_lapse_the_lots_that_it_caught_go_first(desk, till):
+    desk.configure(expiry={"inactive_months": 3})
+    on("01-20")
+    import_rewards(desk, CARD, caught := [(day_of_2031(n), "2035-01-01") for n in range(5)])
+    on("06-30")
+    later = [(day_of_2031(150 + n), day_of_2031(200 + n)) for n in range(12)]
+    import_rewards(desk, CARD, later)
+    assert unspent(desk) == caught + later
+
+    desk.till(CARD).spend(500)
+    assert unspent(desk) == later
 
 
 def test_a_closed_contributors_points_go_to_the_owner_with_their_dates(desk, till):
