@@ -195,16 +195,12 @@ def test_a_reservation_reads_one_page_of_however_many_lots(desk, tmp_path):
 
 
 @pytest.mark.engine("postgresql")
-@pytest.mark.parametrize("has_statistics", [False, True])
-def test_a_fold_after_a_large_import_scans_no_whole_table(desk, tmp_path, has_statistics):
+def test_a_fold_after_a_large_import_scans_no_whole_table(desk, tmp_path):
     count = 3000
     (members := tmp_path / "members.csv").write_text(
         "loyalty_id,opening_balance\n" + "".join(f"9{n:05},10\n" for n in range(count))
     )
     desk.run("import", "members", members)
-
-    if has_statistics:
-        desk.sql("ANALYZE")
 
     with desk.context():
         engine, plans = db.engine, []

@@ -1,6 +1,7 @@
 """What expires when. For one member, it reads only as far as the days that it shows."""
 
 from collections import Counter
+from functools import cache
 
 from sqlalchemy import ColumnElement, bindparam, case, false, func, literal_column, or_, select
 
@@ -9,24 +10,21 @@ from models.members import Member
 from services.base import days
 from services.base.database.statements import Statement, total
 from services.base.days import NEVER, Day
+from services.ledger import queues
 from services.ledger.accounts import Account
 from services.ledger.lifetimes import Lifetime
-from services.ledger.queues import IS_DATED, IS_PLAIN
+from services.ledger.queues import IS_DATED, IS_PLAIN, Queue
 from services.program.current import Program
 from services.program.settings import Expiry
 
 MOST = 12
 
-_PAGE = 50
-_THEIRS = Lot.member_id == bindparam("member")
+_PAGE = 20
 _DATES = (Lot.earned_on, Lot.last_day, Lot.arrived_on)
-_DATED = Statement(select(*_DATES, total(Lot.remaining)).where(_THEIRS, IS_DATED).group_by(*_DATES))
-_PLAIN = Statement(
-    select(Lot.earned_on, total(Lot.remaining))
-    .where(_THEIRS, IS_PLAIN, Lot.earned_on > bindparam("after"))
-    .group_by(Lot.earned_on)
-    .order_by(Lot.earned_on)
-    .limit(literal_column(str(_PAGE)))
+_ALL_DATED = Statement(
+    select(*_DATES, total(Lot.remaining))
+    .where(Lot.member_id == bindparam("member"), IS_DATED)
+    .group_by(*_DATES)
 )
 
 
@@ -36,17 +34,39 @@ def upcoming(program: Program, account: Account) -> list[tuple[Day, int]]:
         return []
     expiry = program.settings.expiry
     lifetime, by_day = Lifetime(expiry, account), Counter[Day]()
-    for *dates, points in _DATED.rows(member=account.id):
-        by_day[lifetime.last_day(*dates)] += points
-    after, plain_days = "", set[Day]()
-    while (expiry.after_months or expiry.inactive_months) and len(plain_days) <= MOST:
-        page = _PLAIN.rows(member=account.id, after=after)
+    falling_due = (
+        {*Queue} if expiry.after_months or expiry.inactive_months else {Queue.OWN_LAST_DAY}
+    )
+    if lifetime.has_lapsed:
+        falling_due = {Queue.PLAIN}
+        for *dates, points in _ALL_DATED.rows(member=account.id):
+            by_day[lifetime.last_day(*dates)] += points
+    for queue in falling_due:
+        by_day += _first_days(lifetime, queue)
+    return sorted(each for each in by_day.items() if each[0] != NEVER)[:MOST]
+
+
+def _first_days(lifetime: Lifetime, queue: Queue) -> Counter[Day]:
+    after, by_day = "", Counter[Day]()
+    while len(by_day) <= MOST:
+        page = _sums_by_day(queue).rows(member=lifetime.account.id, after=after)
         for after, points in page:
-            plain_days.add(day := lifetime.last_day(after))
-            by_day[day] += points
+            own = after if queue is Queue.OWN_LAST_DAY else None
+            by_day[lifetime.last_day(after, own)] += points
         if len(page) < _PAGE:
             break
-    return sorted(each for each in by_day.items() if each[0] != NEVER)[:MOST]
+    return by_day
+
+
+@cache
+def _sums_by_day(queue: Queue) -> Statement:
+    """By the lots' own last day, or else by the day earned."""
+    earned = [] if queue is Queue.OWN_LAST_DAY else [Lot.earned_on]
+    own = [] if queue is Queue.PLAIN else [Lot.last_day]
+    day = (keys := [*own, *earned])[-1]
+    sums = select(day, total(Lot.remaining)).where(day > bindparam("after")).group_by(*keys)
+    page = queues.in_order(queue, sums, "member", *earned).limit(literal_column(str(_PAGE)))
+    return Statement(page)
 
 
 def points_due_by(expiry: Expiry, day: Day) -> ColumnElement[int]:

@@ -19,6 +19,11 @@ class Lifetime:
         months, active_on = self.expiry.inactive_months, self.account.active_on
         return days.months_after(active_on, months) if months and active_on else NEVER
 
+    @property
+    def has_lapsed(self) -> bool:
+        """At some time, so the lots that were there then may have an earlier last day."""
+        return bool(self.expiry.inactive_months and self.account.lapsed_on)
+
     def last_day(
         self, earned_on: Day, own: Day | None = None, arrived_on: Day | None = None
     ) -> Day:
@@ -30,7 +35,7 @@ class Lifetime:
 
     def keeps_order(self, own: Day | None, arrived_on: Day | None) -> bool:
         """Whether inactivity brings no later lot of this kind ahead of one with these dates."""
-        if (own or arrived_on) and self.expiry.inactive_months and self.account.lapsed_on:
+        if (own or arrived_on) and self.has_lapsed:
             return False
         return own is None or own < self.limit
 

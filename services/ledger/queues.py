@@ -17,9 +17,11 @@ from services.base.database.statements import Asked, Row, Statement
 from services.base.days import Day
 from services.ledger.purses import Lot, Purse
 
+Query = Select[*tuple[Any, ...]]
+
 IS_PLAIN, IS_DATED = text(PLAIN_LOT), text(DATED_LOT)
 LOTS = select(*(getattr(StoredLot, each.name) for each in fields(Lot)))
-FIRST_PAGE, LATER_PAGE = 8, 200
+FIRST_PAGE, LATER_PAGE = 8, 50
 
 _AGE = (StoredLot.earned_on, StoredLot.earned_at, StoredLot.id)
 
@@ -65,13 +67,17 @@ def is_far_enough(purse: Purse, last: Lot, points: int) -> bool:
     return points <= 0
 
 
-def _front(queue: Queue, member: str, size: int) -> Select[*tuple[Any, ...]]:
-    theirs = LOTS.where(StoredLot.member_id == bindparam(member)).limit(literal_column(str(size)))
+def in_order(queue: Queue, query: Query, member: str, *order: Any) -> Query:
+    """The query's rows for one member's queue: by their own last day, if any, and then `order`."""
+    theirs, day = query.where(StoredLot.member_id == bindparam(member)), StoredLot.last_day
     if queue is Queue.PLAIN:
-        return theirs.where(IS_PLAIN).order_by(*_AGE)
-    day = StoredLot.last_day
+        return theirs.where(IS_PLAIN).order_by(*order)
     is_in_it = day.is_(None) if queue is Queue.ARRIVED else day.is_not(None)
-    return theirs.where(IS_DATED, is_in_it).order_by(day, *_AGE)
+    return theirs.where(IS_DATED, is_in_it).order_by(day, *order)
+
+
+def _front(queue: Queue, member: str, size: int) -> Query:
+    return in_order(queue, LOTS, member, *_AGE).limit(literal_column(str(size)))
 
 
 @cache

@@ -1,6 +1,7 @@
 """Which points a debit, a hold and an undo move. Points last one month here."""
 
 from datetime import date, timedelta
+from itertools import groupby
 from random import Random
 
 import pytest
@@ -156,11 +157,16 @@ def test_many_lots_of_every_kind_go_in_the_order_that_they_fall_due(desk, till, 
     desk.partners["app"] = desk.run_json("partner", "add", "app", "--manage-members")
     assert desk.till("1003", "app").transfer(CARD, 3000).status == 200
 
-    left = sorted(own + plain + given, key=lambda it: (it[1] or f"2032{it[0][4:]}", it[0]))
+    def due(dates):
+        return dates[1] or f"2032{dates[0][4:]}"
+
+    left = sorted(own + plain + given, key=lambda dates: (due(dates), dates[0]))
     for lots in (5, 9, 20, 215, 30):
         assert desk.till(CARD).reward(-100 * lots).status == 200
         left = left[lots:]
         assert unspent(desk) == sorted(left)
+        soonest = [(day, 100 * len(list(lots))) for day, lots in groupby(map(due, left))]
+        assert expiring(desk.till(CARD)) == soonest[:12]
 
 
 def test_lots_that_inactivity_ends_together_go_oldest_first_whatever_their_own_days(desk, till):
@@ -171,6 +177,7 @@ def test_lots_that_inactivity_ends_together_go_oldest_first_whatever_their_own_d
 
     desk.till(CARD).spend(500)
     assert unspent(desk) == dates[5:]
+    assert expiring(desk.till(CARD)) == [("2031-05-01", 1500)]
 
 
 def test_after_a_lapse_the_lots_that_it_caught_go_first(desk, till):
