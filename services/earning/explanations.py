@@ -1,7 +1,6 @@
 """Why a rule gave nothing, in words that a rep can say to a member."""
 
 from calendar import day_name
-from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from math import ceil
@@ -10,6 +9,7 @@ from services.base import calendar, money
 from services.earning.engine import Miss, Outcome
 from services.program.current import Program
 from services.program.earning_terms import WEEKDAYS, EarningTerms, Kind
+from services.rules.earning_words import either
 
 _PERIODS = {"DAY": " that day", "WEEK": " this week", "MONTH": " this month", "YEAR": " this year"}
 
@@ -24,30 +24,30 @@ def why_nothing(program: Program, outcome: Outcome) -> str | None:
         case Miss.CURRENCY:
             return f"Only for purchases in {terms.currency}"
         case Miss.BUSINESS_UNIT:
-            return f"Only at {_either(map(program.name_of, terms.business_units))}"
+            return f"Only at {either(map(program.name_of, terms.business_units))}"
         case Miss.ISSUER:
-            return f"Only from {_either(map(program.name_of, terms.issuers))}"
+            return f"Only from {either(map(program.name_of, terms.issuers))}"
         case Miss.STORE:
-            return f"Only at store {_either(terms.stores)}"
+            return f"Only at store {either(terms.stores)}"
         case Miss.CHANNEL:
-            return f"Only through {_either(terms.channels)}"
+            return f"Only through {either(terms.channels)}"
         case Miss.TOO_EARLY:
             return f"It starts on {_bound(program, terms.starts)}"
         case Miss.TOO_LATE:
             return f"It ended on {_bound(program, terms.ends)}"
         case Miss.DAY:
-            return f"Only on {_either(day_name[WEEKDAYS.index(day)] for day in terms.days)}"
+            return f"Only on {either(day_name[WEEKDAYS.index(day)] for day in terms.days)}"
         case Miss.HOURS:
             return f"Only from {(terms.hours or '').replace('-', ' to ')}"
         case Miss.TIER:
-            return f"Only for the tier {_either(map(program.tier_name, terms.tiers))}"
+            return f"Only for the tier {either(map(program.tier_name, terms.tiers))}"
         case Miss.TIMES:
             often = "" if terms.times == 1 else f" {terms.times} times"
             return f"Already had it{often}{_PERIODS.get(terms.every, '')}"
         case Miss.NO_LINE:
             wanted = (*terms.categories, *terms.skus)
             return (
-                f"Only on {_either(wanted)}, and none that counts was bought"
+                f"Only on {either(wanted)}, and none that counts was bought"
                 if wanted
                 else "Nothing bought counts"
             )
@@ -72,10 +72,3 @@ def _bound(program: Program, bound: date | datetime | None) -> str:
     if isinstance(bound, datetime):
         return program.formats.moment(calendar.to_instant(bound.replace(tzinfo=program.zone)))
     return program.formats.day(bound) if bound else ""
-
-
-def _either(names: Iterable[str]) -> str:
-    *first, last = names
-    if len(first) > 4:
-        first, last = first[:4], f"{len(first) - 3} others"
-    return f"{', '.join(first)} or {last}" if first else last
