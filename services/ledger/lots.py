@@ -74,12 +74,13 @@ class Purses:
         wanted = list(wanted)
         self.ask_first_pages(account for account, _ in wanted)()
         for account, points in wanted:
-            ends, enough = self._read_to[account.id], []
+            purse, ends, enough = self.of(account), self._read_to[account.id], []
             while ends:
-                if queues.is_far_enough(self.of(account), end := ends.pop(), points):
+                if queues.is_far_enough(purse, end := ends.pop(), points):
                     enough.append(end)
                 else:
-                    self._keep_pages(queues.page_after(end), queues.LATER_PAGE)
+                    size = 2 * len(purse.lots)  # so that a very large debit takes few pages
+                    self._keep_pages(queues.page_after(end, size), size)
             ends += enough
 
     def read_all(self, accounts: Collection[Account]) -> None:

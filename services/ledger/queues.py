@@ -21,7 +21,7 @@ Query = Select[*tuple[Any, ...]]
 
 IS_PLAIN, IS_DATED = text(PLAIN_LOT), text(DATED_LOT)
 LOTS = select(*(getattr(StoredLot, each.name) for each in fields(Lot)))
-FIRST_PAGE, LATER_PAGE = 8, 50
+FIRST_PAGE = 8
 
 _AGE = (StoredLot.earned_on, StoredLot.earned_at, StoredLot.id)
 
@@ -49,9 +49,9 @@ def ask_first_pages(member_ids: Sequence[int]) -> Asked:
     return _first_pages(len(names)).ask(**names) if names else list
 
 
-def page_after(last: Lot) -> list[Row]:
+def page_after(last: Lot, size: int) -> list[Row]:
     after = {"last_day": last.last_day, "earned_on": last.earned_on, "earned_at": last.earned_at}
-    return _later_page(Queue.of(last)).rows(member=last.member_id, id=last.id, **after)
+    return _later_page(Queue.of(last)).rows(member=last.member_id, id=last.id, size=size, **after)
 
 
 def is_far_enough(purse: Purse, last: Lot, points: int) -> bool:
@@ -76,13 +76,10 @@ def in_order(queue: Queue, query: Query, member: str, *order: Any) -> Query:
     return theirs.where(IS_DATED, is_in_it).order_by(day, *order)
 
 
-def _front(queue: Queue, member: str, size: int) -> Query:
-    return in_order(queue, LOTS, member, *_AGE).limit(literal_column(str(size)))
-
-
 @cache
 def _first_pages(members: int) -> Statement:
-    pages = (_front(each, f"member{n}", FIRST_PAGE) for n in range(members) for each in Queue)
+    front = LOTS.limit(literal_column(str(FIRST_PAGE)))
+    pages = (in_order(each, front, f"member{n}", *_AGE) for n in range(members) for each in Queue)
     return Statement(union_all(*(select(page.subquery()) for page in pages)))
 
 
@@ -90,4 +87,6 @@ def _first_pages(members: int) -> Statement:
 def _later_page(queue: Queue) -> Statement:
     key = (StoredLot.last_day, *_AGE) if queue is Queue.OWN_LAST_DAY else _AGE
     is_behind = tuple_(*key) > tuple_(*(bindparam(each.key) for each in key))
-    return Statement(_front(queue, "member", LATER_PAGE).where(is_behind))
+    return Statement(
+        in_order(queue, LOTS.where(is_behind).limit(bindparam("size")), "member", *_AGE)
+    )
