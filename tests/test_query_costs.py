@@ -15,6 +15,7 @@ from models.base import db
 from services.base import clock
 from services.ledger import totals
 from services.operations import housekeeping
+from tests.harness.books import load_rewards
 
 # No request may read all of one of these, or write a row that every member shares.
 GROWING = "members|cards|search_terms|entries|holds|activities|deliveries|member_sessions"
@@ -180,12 +181,8 @@ def test_no_batch_reads_a_whole_table_while_tills_wait_for_it(desk, tmp_path):
 
 
 @pytest.mark.engine("sqlite")
-def test_a_reservation_reads_one_page_of_however_many_lots(desk, tmp_path):
-    (rewards := tmp_path / "rewards.csv").write_text(
-        "loyalty_id,business_unit,issuer_id,reward_id,points,reference,expires_on\n"
-        + "".join(f"1004,GROCERY,SHOP,PURCHASE,500,{n},{2040 + n}-01-01\n" for n in range(50))
-    )
-    desk.run("import", "rewards", rewards)
+def test_a_reservation_reads_one_page_of_however_many_lots(desk):
+    load_rewards(desk, [("1004", 500, "", n, f"{2040 + n}-01-01") for n in range(50)])
     till = desk.till("1004")
 
     [lots] = [each for each in cost(desk, lambda: till.reserve(500)) if "lots.earned_at" in each]

@@ -26,8 +26,13 @@ def load(desk, kind, text, *flags, **options):
 
 def import_reward(desk, card, points, day, reference="", expires_on=""):
     day = day if day.count("-") == 2 else f"2031-{day}"
-    row = f"{card},{points},{day},{reference},{expires_on},GROCERY,SHOP,PURCHASE"
-    load(desk, "rewards", f"{_REWARD_HEADINGS}\n{row}\n")
+    load_rewards(desk, [(card, points, day, reference, expires_on)])
+
+
+def load_rewards(desk, rows):
+    """Each is a card, points, a day, a reference and a last day."""
+    lines = (f"{','.join(map(str, row))},GROCERY,SHOP,PURCHASE\n" for row in rows)
+    load(desk, "rewards", f"{_REWARD_HEADINGS}\n{''.join(lines)}")
 
 
 def rows_of(text):

@@ -13,7 +13,7 @@ from services.desk import closing
 from services.ledger import accounts
 from services.ledger.journal import Journal
 from services.program.current import current_program
-from tests.harness.books import expiring, import_reward, liability, load, on, report
+from tests.harness.books import expiring, import_reward, liability, load_rewards, on, report
 
 CARD = "1004"
 
@@ -126,11 +126,7 @@ def test_a_debit_takes_what_falls_due_soonest_however_many_lots_it_must_read(des
 
 def import_rewards(desk, card, dates):
     """Of 100 points each, from pairs of the day earned and the last day."""
-    rows = (
-        f"{card},100,{day},R-{day},{last_day},GROCERY,SHOP,PURCHASE\n" for day, last_day in dates
-    )
-    headings = "loyalty_id,points,date,reference,expires_on,business_unit,issuer_id,reward_id\n"
-    load(desk, "rewards", headings + "".join(rows))
+    load_rewards(desk, [(card, 100, day, f"R-{day}", last_day) for day, last_day in dates])
 
 
 def unspent(desk):
